@@ -1,0 +1,173 @@
+// Package config describes a Cloakroom gateway and reads that description from
+// a YAML file. docs/configuration.md is the reference for every key.
+//
+// A zero value stands for the default throughout. [Config.Resolve] fills the
+// defaults in and checks the whole.
+package config
+
+import (
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+// Secret is a string that redacts itself when it is printed, logged or encoded.
+type Secret = secret.Text
+
+// Config is the whole configuration.
+type Config struct {
+	// PublicURL is the origin that browsers use. Once resolved it is spelt as
+	// in an Origin header: lower case, no default port, no trailing slash.
+	PublicURL      string
+	Listen         string
+	TLS            TLS
+	TrustedProxies []netip.Prefix
+	// Providers keep the order of the file, which is that of the chooser page.
+	Providers []Provider
+	Session   Session
+	Routes    []Route
+	CORS      CORS
+	// Headers override the default response headers; "" removes one.
+	Headers map[string]string
+	Limits  Limits
+	Admin   Admin
+	Log     Log
+}
+
+// TLS turns on https and HTTP/2 on the listener.
+type TLS struct {
+	CertFile string
+	KeyFile  string
+}
+
+// Provider is an OpenID provider and Cloakroom's registration with it.
+type Provider struct {
+	// Name is the {provider} in the login routes.
+	Name        string
+	DisplayName string
+	Preset      string
+
+	Issuer       string
+	DiscoveryURL string
+	InternalURL  string
+	CAFile       string
+	// Tenants are the Entra tenant ids that a multi-tenant issuer accepts.
+	Tenants []string
+
+	ClientID     string
+	ClientSecret Secret
+	// AuthMethod is client_secret_basic, client_secret_post, private_key_jwt
+	// or tls_client_auth. It stays empty for a client with a secret and no
+	// stated method, where the discovery document decides between the first two.
+	AuthMethod string
+	// PrivateKeyFile signs client assertions, or is the key of CertFile.
+	PrivateKeyFile string
+	KeyID          string
+	CertFile       string
+	// AssertionAudience is the aud of a client assertion: "issuer", or
+	// "endpoint" for the URL that receives it.
+	AssertionAudience string
+
+	Scopes     []string
+	AuthParams map[string]string
+	// PAR is nil to use pushed authorization requests when they are advertised.
+	PAR  *bool
+	DPoP bool
+
+	RolesClaim string
+	// Claims are shown in /bff/session beside sub, name, email and roles.
+	Claims []string
+
+	// RevokeOnLogout is never nil once resolved.
+	RevokeOnLogout *bool
+	// LogoutURL replaces the discovered end_session_endpoint.
+	LogoutURL string
+	// LogoutReturnParam names the parameter that carries the return address.
+	// The ID token goes along only with the default, post_logout_redirect_uri.
+	LogoutReturnParam string
+}
+
+// Session says where sessions are kept and how long they last.
+type Session struct {
+	// Store is file:FOLDER or a redis, rediss, redis+sentinel or redis+cluster
+	// URL. It is a Secret because the URL may hold a password.
+	Store Secret
+	// Keys are 32 bytes each, in standard base64 once resolved. The first
+	// seals and all open.
+	Keys            []Secret
+	IdleTimeout     time.Duration
+	AbsoluteTimeout time.Duration
+	Cookie          Cookie
+}
+
+// Cookie describes the session cookie.
+type Cookie struct {
+	Name string
+	// SameSite is "lax" or "strict".
+	SameSite string
+}
+
+// Route sends the requests under a path to an upstream or a folder.
+type Route struct {
+	// Path is "/" or, once resolved, whole segments with no trailing slash.
+	Path     string
+	Upstream string
+	Static   string
+	// CAFile holds the certificates that an https Upstream is checked against.
+	CAFile      string
+	StripPrefix bool
+	// Auth is "required", "optional" or "none".
+	Auth string
+	// Methods is empty to allow all but TRACE and CONNECT.
+	Methods []string
+	Timeout time.Duration
+	MaxBody int64
+	Require Require
+	Token   Token
+}
+
+// Require is what a route demands of a session beyond its being live.
+type Require struct {
+	// Roles admits a user who has any of them.
+	Roles []string
+	// ACR admits a login that was made at any of these levels.
+	ACR    []string
+	MaxAge time.Duration
+}
+
+// Token says which token a route relays.
+type Token struct {
+	// Grant is "user", "exchange" or "client_credentials".
+	Grant    string
+	Scopes   []string
+	Audience string
+	Resource string
+}
+
+// CORS lists the other origins whose scripts may use a session.
+type CORS struct {
+	// Origins are spelt like PublicURL once resolved.
+	Origins []string
+}
+
+// Limits bounds what one client can cause.
+type Limits struct {
+	LoginsPerMinute int
+}
+
+// Admin is the listener for metrics and for operators. It is off unless Listen
+// is set.
+type Admin struct {
+	Listen string
+	Token  Secret
+}
+
+// Log says what is logged and how.
+type Log struct {
+	Level slog.Level
+	// Format is "auto", "text" or "json".
+	Format string
+	Access bool
+}

@@ -1,0 +1,103 @@
+// Package problem writes the gateway's own answers: RFC 9457 problem details
+// for scripts, and plain pages for navigations. None of them may be cached.
+package problem
+
+import (
+	"encoding/json"
+	"net/http"
+)
+
+// RequestIDHeader names the response header that Write reads the request id from.
+const RequestIDHeader = "X-Request-Id"
+
+// A Kind is a status with its stable code.
+type Kind struct {
+	Status int
+	Code   string
+	Title  string
+}
+
+// The codes are public interface: scripts switch on them.
+var (
+	BadPath             = Kind{http.StatusBadRequest, "bad_path", "This address is not valid"}
+	BadRequest          = Kind{http.StatusBadRequest, "bad_request", "This request is not valid"}
+	LoginFailed         = Kind{http.StatusBadRequest, "login_failed", "Sign-in did not finish"}
+	Unauthenticated     = Kind{http.StatusUnauthorized, "unauthenticated", "You are not signed in"}
+	StepUpRequired      = Kind{http.StatusUnauthorized, "step_up_required", "Please sign in again"}
+	CSRFFailed          = Kind{http.StatusForbidden, "csrf_failed", "This request was refused"}
+	Forbidden           = Kind{http.StatusForbidden, "forbidden", "You do not have access"}
+	NotFound            = Kind{http.StatusNotFound, "not_found", "Nothing is here"}
+	MethodNotAllowed    = Kind{http.StatusMethodNotAllowed, "method_not_allowed", "This method is not allowed"}
+	TooLarge            = Kind{http.StatusRequestEntityTooLarge, "too_large", "This request is too large"}
+	RateLimited         = Kind{http.StatusTooManyRequests, "rate_limited", "Too many attempts"}
+	UpstreamUnavailable = Kind{http.StatusBadGateway, "upstream_unavailable", "The service is not answering"}
+	UpstreamTimeout     = Kind{http.StatusGatewayTimeout, "upstream_timeout", "The service took too long"}
+	StoreUnavailable    = Kind{http.StatusServiceUnavailable, "store_unavailable", "Please try again in a moment"}
+	ProviderUnavailable = Kind{http.StatusServiceUnavailable, "provider_unavailable", "The sign-in service is not answering"}
+)
+
+// A Problem is one occurrence of a Kind.
+type Problem struct {
+	Kind
+	// Detail tells a person what happened. It is always treated as text.
+	Detail string
+	// LoginURL, if set, is the way to go on.
+	LoginURL string
+}
+
+// Write answers with a problem of this kind.
+func (k Kind) Write(w http.ResponseWriter, r *http.Request, detail string) {
+	Problem{Kind: k, Detail: detail}.Write(w, r)
+}
+
+// Write answers with a page if r is a navigation, and with JSON otherwise.
+func (p Problem) Write(w http.ResponseWriter, r *http.Request) {
+	if p.Status == http.StatusServiceUnavailable || p.Status == http.StatusTooManyRequests {
+		w.Header().Set("Retry-After", "2")
+	}
+	requestID := w.Header().Get(RequestIDHeader)
+	if IsNavigation(r) {
+		Page{Title: p.Title, Text: p.Detail, Links: p.links(r), Code: p.Code, RequestID: requestID}.Write(w, p.Status)
+		return
+	}
+	writeJSON(w, p.Status, "application/problem+json", struct {
+		Title     string `json:"title"`
+		Status    int    `json:"status"`
+		Code      string `json:"code"`
+		Detail    string `json:"detail,omitempty"`
+		LoginURL  string `json:"login_url,omitempty"`
+		RequestID string `json:"request_id,omitempty"`
+	}{p.Title, p.Status, p.Code, p.Detail, p.LoginURL, requestID})
+}
+
+func (p Problem) links(r *http.Request) []Link {
+	home := Link{Text: "Go to the start page", URL: "/"}
+	switch {
+	case p.LoginURL != "":
+		return []Link{{Text: "Sign in again", URL: p.LoginURL}, home}
+	case r.Method == http.MethodGet && p.Status >= http.StatusTooManyRequests:
+		// An empty address is the page itself, without echoing the request.
+		return []Link{{Text: "Try again"}, home}
+	}
+	return []Link{home}
+}
+
+// JSON answers with v.
+func JSON(w http.ResponseWriter, status int, v any) {
+	writeJSON(w, status, "application/json", v)
+}
+
+// Redirect answers with location exactly as given. http.Redirect would clean
+// its path, and a return address must not change.
+func Redirect(w http.ResponseWriter, status int, location string) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Location", location)
+	w.WriteHeader(status)
+}
+
+func writeJSON(w http.ResponseWriter, status int, contentType string, v any) {
+	w.Header().Set("Cache-Control", "no-store")
+	w.Header().Set("Content-Type", contentType)
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(v) // fails only if the client has gone
+}
