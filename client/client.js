@@ -1,0 +1,257 @@
+// The browser client of Cloakroom. It never sees an OAuth token: the session is
+// an HttpOnly cookie, and the gateway adds the token on the way to the API.
+
+/**
+ * Who is signed in. Claims listed in the provider's `claims` setting are here too.
+ * @typedef {{sub: string, name?: string, email?: string, roles: string[], [claim: string]: unknown}} User
+ */
+
+/**
+ * @typedef {object} SignedIn
+ * @property {true} authenticated
+ * @property {string} provider
+ * @property {User} user
+ * @property {string} expires_at When the session ends whatever happens (RFC 3339).
+ * @property {string} idle_expires_at When it ends if it is not used (RFC 3339).
+ * @property {string} csrf_token
+ */
+
+/**
+ * @typedef {object} SignedOut
+ * @property {false} authenticated
+ * @property {{id: string, name: string, login_url: string}[]} providers
+ */
+
+/** @typedef {SignedIn | SignedOut} Session */
+
+/**
+ * @typedef {object} Client
+ * @property {() => Promise<Session>} session Asks the gateway who is signed in. This does
+ *   not count as activity. It rejects if the gateway cannot tell, which is not "signed out".
+ * @property {(options?: {provider?: string, returnTo?: string | URL}) => void} login Leaves
+ *   for the provider and comes back to `returnTo`, by default this page.
+ * @property {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>} fetch Is
+ *   `fetch` with the session's cookie and CSRF token on calls to the gateway. An error
+ *   that is the gateway's own, not the API's, has its code in the header `Cloakroom-Error`.
+ * @property {() => Promise<void>} logout Ends the session and leaves for the provider's
+ *   logout. It rejects, and stays on the page, if the gateway did not confirm the end.
+ * @property {(listener: (session: Session) => void) => () => void} onChange Calls the
+ *   listener when the session begins, ends or is replaced, in this tab or elsewhere.
+ *   It returns a function that stops the calls.
+ */
+
+const ERROR_HEADER = 'Cloakroom-Error';
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+const MIN_WAIT_MS = 1_000;
+const RETRY_WAIT_MS = 5_000;
+const MAX_WAIT_MS = 60_000;
+
+/**
+ * Makes a client. It does nothing until it is used, so a module that also runs
+ * on a server may create one as it loads.
+ * @param {{baseUrl?: string | URL}} [options] `baseUrl` is the gateway's
+ *   `public_url`, for a page on another origin.
+ * @returns {Client}
+ */
+export function createClient({ baseUrl } = {}) {
+  const remote = baseUrl ? originOf(baseUrl) : undefined;
+  const gateway = () => remote ?? location.origin;
+  const channelName = () => `cloakroom ${gateway()}`;
+
+  /** @type {Set<(session: Session) => void>} */
+  const listeners = new Set();
+  /** @type {Session | undefined} */
+  let known;
+  let asked = 0;
+  let answered = 0;
+  let failed = false;
+  /** @type {ReturnType<typeof setTimeout> | undefined} */
+  let timer;
+  /** @type {(() => void) | undefined} */
+  let unwatch;
+
+  /** @type {Client['session']} */
+  async function session() {
+    const turn = ++asked;
+    /** @type {Session} */
+    let answer;
+    try {
+      answer = await read(await fetch(`${gateway()}/bff/session`, { credentials: 'include' }));
+    } catch (error) {
+      failed = true;
+      checkIn(RETRY_WAIT_MS);
+      throw error;
+    }
+    if (known && turn < answered) return known; // a later question overtook this one
+    answered = turn;
+    accept(answer);
+    return answer;
+  }
+
+  /** Brings `known` up to date if the gateway answers, and else leaves it alone. */
+  async function check() {
+    await session().catch(() => {});
+  }
+
+  /** @param {number | undefined} ms */
+  function checkIn(ms) {
+    clearTimeout(timer);
+    if (ms !== undefined && listeners.size > 0) timer = setTimeout(check, ms);
+  }
+
+  /** @param {Session} next */
+  function accept(next) {
+    const previous = known;
+    known = next;
+    checkIn(nextCheck(next));
+    if (previous && identity(previous) === identity(next)) return;
+
+    // A page that has just loaded tells the others too: that is how they learn of a login.
+    const channel = new BroadcastChannel(channelName());
+    channel.postMessage(identity(next));
+    channel.close();
+
+    // The first answer is no change, unless the app has had to do without one.
+    if (!previous && !failed) return;
+    for (const listener of [...listeners]) {
+      try {
+        listener(next);
+      } catch (error) {
+        reportError(error);
+      }
+    }
+  }
+
+  function watch() {
+    const stop = new AbortController();
+    const { signal } = stop;
+    const channel = new BroadcastChannel(channelName());
+    // Another tab's word is only a reason to ask the gateway.
+    channel.onmessage = ({ data }) => {
+      if (!known || data !== identity(known)) check();
+    };
+    addEventListener('focus', check, { signal });
+    document.addEventListener('visibilitychange', () => document.hidden || check(), { signal });
+    check();
+    return () => {
+      stop.abort();
+      channel.close();
+      clearTimeout(timer);
+    };
+  }
+
+  /** @type {Client['onChange']} */
+  function onChange(listener) {
+    /** @type {typeof listener} */
+    const subscription = (next) => listener(next); // one function may be subscribed twice
+    listeners.add(subscription);
+    unwatch ??= watch();
+    return () => {
+      listeners.delete(subscription);
+      if (listeners.size > 0) return;
+      unwatch?.();
+      unwatch = undefined;
+    };
+  }
+
+  /** @type {Client['fetch']} */
+  async function call(input, init = {}) {
+    const request = input instanceof Request ? input : undefined;
+    const url = new URL(request?.url ?? String(input), remote ?? document.baseURI);
+    if (url.origin !== gateway()) return fetch(input, init);
+
+    const unsafe = !SAFE_METHODS.includes((init.method ?? request?.method ?? 'GET').toUpperCase());
+    const csrfToken = () => (unsafe && known?.authenticated ? known.csrf_token : undefined);
+    /** @param {string | undefined} token */
+    const send = (token) => {
+      const headers = new Headers(init.headers ?? request?.headers);
+      if (token) headers.set('X-XSRF-TOKEN', token);
+      const limits = token ? confine(url, init.redirect ?? request?.redirect) : {};
+      return fetch(request?.clone() ?? url, { credentials: 'include', ...init, headers, ...limits });
+    };
+
+    if (unsafe && !known) await check();
+    const sent = csrfToken();
+    let response = await send(sent);
+    if (unsafe && response.headers.get(ERROR_HEADER) === 'csrf_failed') {
+      // Another tab may have replaced the session. The API has not seen the
+      // call, so it is safe to repeat, unless its body can be read only once.
+      await check();
+      if (csrfToken() !== sent && !(init.body instanceof ReadableStream)) response = await send(csrfToken());
+    }
+    if (response.headers.get(ERROR_HEADER) === 'unauthenticated') await check();
+    return response;
+  }
+
+  /** @type {Client['login']} */
+  function login({ provider, returnTo = location.href } = {}) {
+    const path = provider ? `/oauth2/authorization/${encodeURIComponent(provider)}` : '/bff/login';
+    const { href, origin } = new URL(returnTo, document.baseURI);
+    const address = origin === gateway() ? href.slice(origin.length) : href;
+    location.assign(`${gateway()}${path}?return_to=${encodeURIComponent(address)}`);
+  }
+
+  /** @type {Client['logout']} */
+  async function logout() {
+    /** @type {{redirect: string}} */
+    const { redirect } = await read(await call(`${gateway()}/logout`, { method: 'POST' }));
+    await check();
+    location.assign(redirect);
+  }
+
+  return { session, login, fetch: call, logout, onChange };
+}
+
+/** @param {string | URL} baseUrl */
+function originOf(baseUrl) {
+  if (!/^https?:\/\/[^/?#]+\/?$/i.test(String(baseUrl))) {
+    throw new TypeError(`cloakroom: baseUrl "${baseUrl}" is not an origin; give the gateway's public_url`);
+  }
+  return new URL(baseUrl).origin;
+}
+
+/**
+ * Options that keep a redirect from taking the CSRF token to another origin.
+ * Browsers can hold a request to the page's own origin, but to no other.
+ * @param {URL} url
+ * @param {RequestRedirect | undefined} redirect
+ * @returns {RequestInit}
+ */
+function confine(url, redirect) {
+  // In this mode a page's no-referrer policy would turn the Origin header into "null".
+  if (url.origin === location.origin) return { mode: 'same-origin', referrerPolicy: 'same-origin' };
+  return { redirect: redirect === 'manual' ? 'manual' : 'error' };
+}
+
+/**
+ * Returns the JSON of one of the gateway's own answers, or throws an Error with
+ * the answer's `status` and `code`.
+ * @param {Response} response
+ */
+async function read(response) {
+  const { ok, status, url, headers } = response;
+  if (ok && headers.get('Content-Type')?.startsWith('application/json')) return response.json();
+  const code = headers.get(ERROR_HEADER) ?? undefined;
+  const cause = code ?? 'but not as the gateway does; is baseUrl right?';
+  throw Object.assign(new Error(`cloakroom: ${url} answered ${status} ${cause}`), { status, code });
+}
+
+/**
+ * What must differ for a session to count as changed. Activity alone does not.
+ * @param {Session} session
+ */
+function identity(session) {
+  return session.authenticated ? JSON.stringify([session.csrf_token, session.user]) : '';
+}
+
+/**
+ * How long to wait before asking again. If the end is overdue, this clock is
+ * ahead of the gateway's and the waits double; MAX_WAIT_MS bounds the harm of
+ * one that is behind.
+ * @param {Session} session
+ */
+function nextCheck(session) {
+  if (!session.authenticated) return undefined;
+  const end = Math.min(Date.parse(session.expires_at), Date.parse(session.idle_expires_at));
+  return Math.min(Math.max(Math.abs(end - Date.now()), MIN_WAIT_MS), MAX_WAIT_MS);
+}
