@@ -1,0 +1,91 @@
+package spa
+
+import (
+	"net/http"
+	"strings"
+)
+
+const (
+	policyHeader = "Content-Security-Policy"
+
+	// nonceVariable stands for the response's nonce in a header value.
+	nonceVariable = "{nonce}"
+
+	// basePolicy breaks no ordinary app. Angular needs its <base> element, so
+	// base-uri is not 'none'. There is no form-action, because browsers apply
+	// it to redirects, and a logout form is redirected to the provider.
+	basePolicy = "object-src 'none'; base-uri 'self'; frame-ancestors 'self'"
+
+	// strictPolicy runs only the scripts that carry the nonce, and those that
+	// they load. It leaves styles, images and connections to the operator, who
+	// knows where the app gets them.
+	strictPolicy = "script-src 'nonce-" + nonceVariable + "' 'strict-dynamic'; " + basePolicy
+)
+
+// Headers are the security headers with the operator's overrides applied.
+// They are safe for concurrent use.
+type Headers struct {
+	common     []field // on every answer
+	plainPage  []field // on HTML without the placeholder
+	strictPage []field // on HTML with it
+}
+
+// A field has one value. Answers share the slice; having no spare capacity, it
+// is copied by an append.
+type field struct {
+	name  string
+	value []string
+}
+
+// NewHeaders applies overrides to the defaults, which include HSTS if https is
+// set. An empty value removes a header. Content-Security-Policy, and any value
+// that holds {nonce}, go only on the HTML that a [Site] serves.
+func NewHeaders(https bool, overrides map[string]string) *Headers {
+	values := map[string]string{
+		"X-Content-Type-Options": "nosniff",
+		// Under no-referrer a browser posts the app's own forms with
+		// "Origin: null", which the CSRF check refuses.
+		"Referrer-Policy": "strict-origin-when-cross-origin",
+	}
+	if https {
+		// Subdomains may belong to someone else, so they are the operator's to add.
+		values["Strict-Transport-Security"] = "max-age=31536000"
+	}
+	for name, value := range overrides {
+		values[http.CanonicalHeaderKey(name)] = value
+	}
+
+	h := new(Headers)
+	if _, overridden := values[policyHeader]; !overridden {
+		h.plainPage = []field{{policyHeader, []string{basePolicy}}}
+		h.strictPage = []field{{policyHeader, []string{strictPolicy}}}
+	}
+	for name, value := range values {
+		f := field{name, []string{value}}
+		switch {
+		case value == "":
+		case name == policyHeader || strings.Contains(value, nonceVariable):
+			h.plainPage = append(h.plainPage, f)
+			h.strictPage = append(h.strictPage, f)
+		default:
+			h.common = append(h.common, f)
+		}
+	}
+	return h
+}
+
+// Fill adds the headers that dst lacks, except those meant for the app's
+// pages. It does not allocate, so the values must not be changed in place.
+func (h *Headers) Fill(dst http.Header) {
+	for _, f := range h.common {
+		if _, present := dst[f.name]; !present {
+			dst[f.name] = f.value
+		}
+	}
+}
+
+func setPageHeaders(dst http.Header, fields []field, nonce string) {
+	for _, f := range fields {
+		dst.Set(f.name, strings.ReplaceAll(f.value[0], nonceVariable, nonce))
+	}
+}
