@@ -1,0 +1,74 @@
+package config
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+)
+
+// A preset is what one vendor needs in order to issue a refresh token, name a
+// user's roles and sign the user out. docs/providers.md gives the reasons.
+type preset struct {
+	name              string
+	extraScopes       []string // beyond openid, profile and email
+	authParams        map[string]string
+	rolesClaim        string
+	assertionAudience string
+	logoutReturnParam string
+	// keepGrant is for a vendor at which revoking one token can sign the user
+	// out on other devices too.
+	keepGrant bool
+}
+
+func presets() []preset {
+	offline := []string{"offline_access"}
+	return []preset{
+		{name: "keycloak", rolesClaim: "realm_access.roles"},
+		{name: "entra", extraScopes: offline, rolesClaim: "roles", assertionAudience: "endpoint"},
+		{name: "auth0", extraScopes: offline, rolesClaim: "permissions", keepGrant: true},
+		{name: "okta", extraScopes: offline, rolesClaim: "groups", assertionAudience: "endpoint"},
+		{name: "google", authParams: map[string]string{"access_type": "offline", "prompt": "consent"}, keepGrant: true},
+		{name: "cognito", rolesClaim: "cognito:groups", logoutReturnParam: "logout_uri"},
+		{name: "zitadel", extraScopes: offline, rolesClaim: "urn:zitadel:iam:org:project:roles"},
+		{name: "authentik", extraScopes: offline, rolesClaim: "groups"},
+		{name: "dex", extraScopes: []string{"groups", "offline_access"}, rolesClaim: "groups"},
+	}
+}
+
+// findPreset returns the empty preset for no name, or after a fault.
+func findPreset(r *report, key, name string) preset {
+	if name == "" {
+		return preset{}
+	}
+	rows := presets()
+	names := make([]string, len(rows))
+	for i, row := range rows {
+		names[i] = row.name
+	}
+	if i := slices.Index(names, r.oneOf(key, name, names...)); i >= 0 {
+		return rows[i]
+	}
+	return preset{}
+}
+
+// apply fills in what p leaves unsaid, from the preset and then from the
+// defaults. It clears p.Preset, or a second pass would bring back a parameter
+// that p has removed.
+func (row preset) apply(p Provider) Provider {
+	p.Preset = ""
+	if len(p.Scopes) == 0 {
+		p.Scopes = append([]string{"openid", "profile", "email"}, row.extraScopes...)
+	}
+	params := map[string]string{}
+	maps.Copy(params, row.authParams)
+	maps.Copy(params, p.AuthParams)
+	maps.DeleteFunc(params, func(_, value string) bool { return value == "" })
+	if p.AuthParams = params; len(params) == 0 {
+		p.AuthParams = nil
+	}
+	p.RolesClaim = cmp.Or(p.RolesClaim, row.rolesClaim, "roles")
+	p.AssertionAudience = cmp.Or(p.AssertionAudience, row.assertionAudience, "issuer")
+	p.LogoutReturnParam = cmp.Or(p.LogoutReturnParam, row.logoutReturnParam, "post_logout_redirect_uri")
+	p.RevokeOnLogout = new(*cmp.Or(p.RevokeOnLogout, new(!row.keepGrant)))
+	return p
+}

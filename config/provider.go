@@ -1,0 +1,206 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"maps"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+var (
+	providerName  = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
+	parameterName = regexp.MustCompile(`^[A-Za-z0-9._:\[\]-]+$`)
+	scopeToken    = regexp.MustCompile(`^[\x21\x23-\x5b\x5d-\x7e]+$`) // RFC 6749 §3.3
+	guid          = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+	// multiTenant matches the Entra issuers that stand for many tenants, but
+	// not, say, a Keycloak realm named "common".
+	multiTenant = regexp.MustCompile(`(?i)\{tenantid\}|/(common|organizations|consumers)/v2\.0/?$|` +
+		`^https://[^/]*(microsoftonline|windows)\.[^/]+/(common|organizations|consumers)(/|$)`)
+)
+
+func resolveProviders(r *report, written []Provider) []Provider {
+	if len(written) == 0 {
+		r.add("providers", "missing; add one under a name of your choice, with its issuer, client_id and client_secret")
+	}
+	var out []Provider
+	seen := map[string]bool{}
+	for _, p := range written {
+		key := child("providers", p.Name)
+		if !providerName.MatchString(p.Name) {
+			r.add(key, "the name becomes part of a URL; use up to 64 letters, digits, dots, hyphens and underscores, and set display_name for people")
+		} else if seen[p.Name] {
+			r.add(key, "two providers have this name; rename one")
+		}
+		seen[p.Name] = true
+		out = append(out, p.resolve(r, key))
+	}
+	return out
+}
+
+func (p Provider) resolve(r *report, key string) Provider {
+	p = findPreset(r, key+".preset", p.Preset).apply(p)
+	p.DisplayName = cmp.Or(p.DisplayName, p.Name)
+	p = p.resolveAddresses(r, key)
+	p.Tenants = p.resolveTenants(r, key+".tenants")
+	p.AuthMethod = p.resolveClient(r, key)
+	p.AssertionAudience = r.oneOf(key+".assertion_audience", p.AssertionAudience, "issuer", "endpoint")
+
+	p.Scopes = resolveScopes(r, key+".scopes", p.Scopes)
+	if !slices.Contains(p.Scopes, "openid") {
+		p.Scopes = slices.Insert(p.Scopes, 0, "openid")
+	}
+	checkAuthParams(r, key+".auth_params", p.AuthParams)
+	if p.PAR != nil {
+		p.PAR = new(*p.PAR)
+	}
+	for i, claim := range p.Claims {
+		if slices.Contains([]string{"sub", "name", "email", "roles"}, claim) {
+			r.add(item(key+".claims", i), "sub, name, email and roles are always shown; remove it from the list")
+		}
+	}
+	p.Claims = resolveNames(r, key+".claims", p.Claims)
+	if !parameterName.MatchString(p.LogoutReturnParam) {
+		r.add(key+".logout_return_param", "not a parameter's name; write the name alone, such as logout_uri")
+	}
+	return p
+}
+
+// resolveAddresses leaves the issuer as it is written, because tokens are
+// compared with it character for character.
+func (p Provider) resolveAddresses(r *report, key string) Provider {
+	r.check(key+".issuer", checkIssuer(p.Issuer))
+
+	var internal *url.URL
+	if p.InternalURL != "" {
+		u, err := parseURL(p.InternalURL)
+		if err == nil && (strings.Trim(u.EscapedPath(), "/") != "" || hasQuery(u)) {
+			err = errors.New("only the address is replaced, and paths stay the issuer's; keep the scheme, the host and the port")
+		}
+		if r.check(key+".internal_url", err) {
+			internal, p.InternalURL = u, origin(u)
+		}
+	}
+	if p.DiscoveryURL != "" {
+		u, err := parseURL(p.DiscoveryURL)
+		if err == nil && (internal == nil || origin(u) != origin(internal)) {
+			_, err = parseSecureURL(p.DiscoveryURL)
+		}
+		r.check(key+".discovery_url", err)
+	}
+	if p.LogoutURL != "" {
+		_, err := parseSecureURL(p.LogoutURL)
+		r.check(key+".logout_url", err)
+	}
+	return p
+}
+
+func checkIssuer(issuer string) error {
+	if issuer == "" {
+		return errors.New("missing; set it to the provider's issuer URL, such as https://id.example.com/realms/shop")
+	}
+	u, err := parseSecureURL(issuer)
+	switch {
+	case errors.Is(err, errNeedsHTTPS):
+		return errors.New("http is safe only for a loopback host such as localhost; use the https address that browsers see, and put a private one in internal_url")
+	case err != nil:
+		return err
+	case strings.Contains(u.Path, "/.well-known/"):
+		return errors.New("this is the address of the discovery document; remove the part from /.well-known/")
+	case hasQuery(u):
+		return errors.New("an issuer has no query; remove it, and use discovery_url if discovery needs one")
+	}
+	return nil
+}
+
+func (p Provider) resolveTenants(r *report, key string) []string {
+	if multiTenant.MatchString(p.Issuer) && len(p.Tenants) == 0 {
+		r.add(key, "missing, and this issuer signs in users of any Entra tenant; list the ids of the tenants to admit, or put one tenant's id in the issuer")
+	}
+	var out []string
+	for i, tenant := range p.Tenants {
+		tenant = strings.ToLower(tenant)
+		if !guid.MatchString(tenant) {
+			r.add(item(key, i), "not a tenant id; use the GUID from the tenant's overview page, not its domain")
+		}
+		out = append(out, tenant)
+	}
+	return unique(out)
+}
+
+// resolveClient checks the client's credentials and returns its AuthMethod.
+func (p Provider) resolveClient(r *report, key string) string {
+	if p.ClientID == "" {
+		r.add(key+".client_id", "missing; set it to the id under which the provider knows the gateway")
+	} else if strings.ContainsFunc(p.ClientID, func(c rune) bool { return !unicode.IsPrint(c) }) {
+		r.add(key+".client_id", "the id holds an invisible character; type it again")
+	}
+
+	var method string
+	switch {
+	case p.AuthMethod != "":
+		method = r.oneOf(key+".auth_method", p.AuthMethod, "client_secret_basic", "client_secret_post", "private_key_jwt", "tls_client_auth")
+	case p.CertFile != "":
+		method = "tls_client_auth"
+	case p.PrivateKeyFile != "":
+		method = "private_key_jwt"
+	}
+	switch method {
+	case "", "client_secret_basic", "client_secret_post":
+		if p.ClientSecret == "" {
+			r.add(key+".client_secret", "missing; the gateway is a confidential client, so set it, as in ${CLIENT_SECRET}, or use private_key_file")
+		}
+	case "private_key_jwt":
+		if p.PrivateKeyFile == "" {
+			r.add(key+".private_key_file", "missing; name the PEM or JWK file with the key that private_key_jwt signs with")
+		}
+	case "tls_client_auth":
+		if p.CertFile == "" {
+			r.add(key+".cert_file", "missing; name the client certificate that tls_client_auth presents")
+		}
+		if p.PrivateKeyFile == "" {
+			r.add(key+".private_key_file", "missing; name the private key of the client certificate")
+		}
+	}
+	return method
+}
+
+func checkAuthParams(r *report, key string, params map[string]string) {
+	owned := []string{
+		"state", "nonce", "redirect_uri", "client_id", "response_type", "response_mode", "request", "request_uri", "dpop_jkt",
+	}
+	for _, name := range slices.Sorted(maps.Keys(params)) {
+		switch lower := strings.ToLower(name); {
+		case !parameterName.MatchString(name):
+			r.add(child(key, name), "not a parameter's name; use letters, digits and underscores")
+		case lower == "scope":
+			r.add(child(key, name), "the gateway sets this parameter itself; use the provider's scopes key")
+		case slices.Contains(owned, lower) || strings.HasPrefix(lower, "code_challenge"):
+			r.add(child(key, name), "the gateway sets this parameter itself, and the login's safety rests on it; remove it")
+		case lower == "client_secret" || strings.HasPrefix(lower, "client_assertion"):
+			r.add(child(key, name), "these parameters pass through the browser, where credentials must not go; remove it")
+		}
+	}
+}
+
+func resolveScopes(r *report, key string, written []string) []string {
+	for i, scope := range written {
+		if !scopeToken.MatchString(scope) {
+			r.add(item(key, i), "not a scope; use printable ASCII with no space, quote or backslash")
+		}
+	}
+	return unique(written)
+}
+
+// resolveNames checks a list of roles, levels or claims.
+func resolveNames(r *report, key string, written []string) []string {
+	for i, name := range written {
+		if name == "" || strings.ContainsFunc(name, unicode.IsControl) {
+			r.add(item(key, i), "the name is empty or holds a control character; write one name an item")
+		}
+	}
+	return unique(written)
+}

@@ -1,0 +1,168 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/net/http/httpguts"
+)
+
+// pathSegment allows the unreserved characters and sub-delimiters of RFC 3986,
+// less ";", which some servers cut a segment at, and "*", which a reader would
+// take for a wildcard.
+var pathSegment = regexp.MustCompile(`^[A-Za-z0-9._~!$&'()+,=-]+$`)
+
+func resolveRoutes(r *report, written []Route, providers int) []Route {
+	if len(written) == 0 {
+		r.add("routes", "missing; add one with a path and either an upstream or a static folder")
+	}
+	var out []Route
+	first := map[string]string{}
+	for i, route := range written {
+		key := item("routes", i)
+		if path, err := resolvePath(route.Path); r.check(key+".path", err) {
+			// Some upstreams ignore case, so /API must not be a way round /api.
+			if other, again := first[strings.ToLower(path)]; again {
+				r.add(key+".path", "%s has the same path, ignoring case and the ending; merge the two, or change one", other)
+			} else {
+				first[strings.ToLower(path)] = key
+			}
+			route.Path = path
+		}
+		out = append(out, route.resolve(r, key, providers))
+	}
+	return out
+}
+
+// resolvePath reduces /api, /api/, /api/* and /api/** to the first.
+func resolvePath(path string) (string, error) {
+	if path == "" {
+		return "", errors.New("missing; set it to the prefix that the route serves, such as /api")
+	}
+	if path[0] != '/' {
+		return "", errors.New("the path does not start with a slash; write it like /api")
+	}
+	for _, ending := range []string{"/**", "/*", "/"} {
+		if prefix, ok := strings.CutSuffix(path, ending); ok {
+			path = prefix
+			break
+		}
+	}
+	if path == "" {
+		return "/", nil
+	}
+	for segment := range strings.SplitSeq(path[1:], "/") {
+		switch {
+		case segment == "" || segment == "." || segment == "..":
+			return "", errors.New("the path has an empty or a dot segment; remove it")
+		case strings.ContainsAny(segment, "*{}"):
+			return "", errors.New("a path is a prefix, not a pattern; end it before the first wildcard")
+		case !pathSegment.MatchString(segment):
+			return "", errors.New("the path has a character that servers read in different ways; use letters, digits and -._~!$&'()+,=")
+		}
+	}
+	for _, own := range []string{"/bff", "/logout", "/oauth2/authorization", "/login/oauth2/code"} {
+		if strings.HasPrefix(strings.ToLower(path)+"/", own+"/") {
+			return "", fmt.Errorf("the gateway answers %s and everything below it itself; choose another path", own)
+		}
+	}
+	return path, nil
+}
+
+func (t Route) resolve(r *report, key string, providers int) Route {
+	switch {
+	case t.Upstream == "" && t.Static == "":
+		r.add(key, "the route leads nowhere; set upstream to a URL, or static to a folder")
+	case t.Upstream != "" && t.Static != "":
+		r.add(key, "the route has both upstream and static; keep one, or make two routes")
+	case t.Upstream != "":
+		if upstream, err := resolveUpstream(t.Upstream); r.check(key+".upstream", err) {
+			t.Upstream = upstream
+		}
+	}
+	if t.CAFile != "" && (t.Upstream == "" || strings.HasPrefix(t.Upstream, "http://")) {
+		r.add(key+".ca_file", "only an https upstream has a certificate to check; use one, or remove ca_file")
+	}
+	if t.Auth == "" && t.Static != "" {
+		t.Auth = "none"
+	}
+	t.Auth = r.oneOf(key+".auth", t.Auth, "required", "optional", "none")
+	t.Methods = resolveMethods(r, key+".methods", t.Methods)
+	t.Timeout = positive(r, key+".timeout", t.Timeout, 30*time.Second)
+	t.MaxBody = positive(r, key+".max_body", t.MaxBody, 1<<30)
+	t.Require = t.resolveRequire(r, key+".require")
+	t.Token = t.resolveToken(r, key+".token", providers)
+	return t
+}
+
+func resolveUpstream(raw string) (string, error) {
+	u, err := parseURL(raw)
+	if err != nil {
+		return "", err
+	}
+	if hasQuery(u) {
+		return "", errors.New("an upstream has no query; remove the part from the ?")
+	}
+	base := strings.TrimRight(u.EscapedPath(), "/")
+	for _, segment := range strings.Split(strings.TrimRight(u.Path, "/"), "/")[1:] {
+		if segment == "" || segment == "." || segment == ".." || strings.Contains(segment, "*") {
+			return "", errors.New("the base path has a wildcard, or an empty or a dot segment; remove it")
+		}
+	}
+	return origin(u) + base, nil
+}
+
+func resolveMethods(r *report, key string, written []string) []string {
+	var out []string
+	for i, method := range written {
+		upper := strings.ToUpper(method)
+		switch {
+		case !httpguts.ValidHeaderFieldName(method) || method == "*": // Both are HTTP tokens.
+			r.add(item(key, i), "not an HTTP method; list ones such as GET and POST, or remove the key to allow all")
+		case upper == "TRACE" || upper == "CONNECT":
+			r.add(item(key, i), "TRACE and CONNECT could expose a token and are never relayed; remove it")
+		}
+		out = append(out, upper)
+	}
+	return unique(out)
+}
+
+func (t Route) resolveRequire(r *report, key string) Require {
+	q := Require{
+		Roles:  resolveNames(r, key+".roles", t.Require.Roles),
+		ACR:    resolveNames(r, key+".acr", t.Require.ACR),
+		MaxAge: positive(r, key+".max_age", t.Require.MaxAge, 0),
+	}
+	if i := slices.IndexFunc(t.Require.ACR, func(acr string) bool { return strings.Contains(acr, " ") }); i >= 0 {
+		r.add(item(key+".acr", i), "a level has no space in its name; write one level an item")
+	}
+	if (q.Roles != nil || q.ACR != nil || q.MaxAge != 0) && (t.Auth == "none" || t.Auth == "optional") {
+		r.add(key, "the route also admits callers with no session, who would escape it; set auth: required")
+	}
+	return q
+}
+
+func (t Route) resolveToken(r *report, key string, providers int) Token {
+	k := t.Token
+	k.Grant = r.oneOf(key+".grant", k.Grant, "user", "exchange", "client_credentials")
+	k.Scopes = resolveScopes(r, key+".scopes", k.Scopes)
+	if u, err := url.Parse(k.Resource); k.Resource != "" && (err != nil || !u.IsAbs() || strings.Contains(k.Resource, "#")) {
+		r.add(key+".resource", "not an absolute URI without a fragment; write one such as https://api.example.com, or use audience")
+	}
+	switch {
+	case k.Grant == "user" && k.Scopes == nil && k.Audience == "" && k.Resource == "":
+	case t.Upstream == "" && t.Static != "":
+		r.add(key, "a static folder gets no token; remove token, or use an upstream")
+	case t.Auth != "none":
+	case k.Grant != "client_credentials":
+		r.add(key, "with auth: none there is no user to get a token for; set auth to required or optional")
+	case providers > 1:
+		r.add(key, "with auth: none no session says which provider to ask; set auth: required, or keep one provider")
+	}
+	return k
+}

@@ -1,0 +1,101 @@
+package config
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	utf16 "golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const byteOrderMark = "\ufeff"
+
+// decodeText returns a text file's contents as UTF-8, without a byte-order
+// mark. A line that is not valid UTF-8 is read as Windows-1252, a superset of
+// Latin-1's printable characters; two editors can leave both in one file.
+func decodeText(data []byte) (string, error) {
+	if wide := wideEncoding(data); wide != nil {
+		text, err := wide.NewDecoder().Bytes(data)
+		if err != nil || bytes.ContainsRune(text, utf8.RuneError) {
+			return "", errors.New("the file is damaged UTF-16 or UTF-32; save it as UTF-8")
+		}
+		data = text
+	}
+	var text strings.Builder
+	for line := range bytes.Lines(bytes.TrimLeft(data, byteOrderMark)) {
+		if utf8.Valid(line) {
+			text.Write(line)
+			continue
+		}
+		for _, b := range line {
+			c := charmap.Windows1252.DecodeByte(b)
+			if c == utf8.RuneError {
+				return "", errors.New("the file is not in UTF-8, UTF-16 or Latin-1; save it as UTF-8")
+			}
+			text.WriteRune(c)
+		}
+	}
+	return text.String(), nil
+}
+
+// wideEncoding recognises UTF-16 and UTF-32 as YAML 1.2 §5.2 does: by a
+// byte-order mark, or by the zero bytes of a first character that is ASCII.
+func wideEncoding(data []byte) encoding.Encoding {
+	has := func(offset int, s string) bool {
+		return len(data) >= offset && bytes.HasPrefix(data[offset:], []byte(s))
+	}
+	switch {
+	case has(0, "\x00\x00\xfe\xff"), has(0, "\x00\x00\x00"):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case has(0, "\xff\xfe\x00\x00"), has(1, "\x00\x00\x00"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case has(0, "\xfe\xff"), has(0, "\x00"):
+		return utf16.UTF16(utf16.BigEndian, utf16.IgnoreBOM)
+	case has(0, "\xff\xfe"), has(1, "\x00"):
+		return utf16.UTF16(utf16.LittleEndian, utf16.IgnoreBOM)
+	}
+	return nil
+}
+
+// cleanSource turns a file as an editor saved it into the plain YAML that it
+// stands for, line for line. It reports the characters that it cannot mend.
+func cleanSource(r *report, data []byte) string {
+	text, err := decodeText(data)
+	if err != nil {
+		r.at(1, "", "%w", err)
+		return ""
+	}
+	// DOS tools end a file in Ctrl-Z, and some others pad it with zeros.
+	text = strings.TrimRight(text, "\x1a\x00")
+	text = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text)
+	if json.Valid([]byte(text)) {
+		// In JSON a tab can only be spacing, and its width means nothing.
+		text = strings.ReplaceAll(text, "\t", " ")
+	}
+
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		// Files that were joined keep their marks.
+		line = strings.TrimLeft(line, byteOrderMark)
+		body := strings.TrimLeftFunc(line, unicode.IsSpace)
+		indent := line[:len(line)-len(body)]
+		// Text copied from a web page is indented with no-break spaces.
+		lines[i] = strings.Repeat(" ", utf8.RuneCountInString(indent)) + strings.TrimRight(body, " \t")
+		switch {
+		case body == "":
+			lines[i] = ""
+		case strings.ContainsFunc(body, func(c rune) bool { return c < ' ' && c != '\t' }):
+			r.at(i+1, "", "the line holds a control character; remove it, and save the file as plain UTF-8 text")
+			return ""
+		case body[0] != '#' && strings.Contains(indent, "\t"):
+			r.at(i+1, "", "the line is indented with a tab, which YAML forbids; indent with spaces")
+		}
+	}
+	return strings.Join(lines, "\n") + "\n"
+}

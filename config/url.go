@@ -1,0 +1,129 @@
+package config
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"golang.org/x/net/idna"
+)
+
+// parseURL reads an absolute http or https URL with no credentials and no
+// fragment, and spells its host as an Origin header would. The errors of
+// net/url quote their input, so none is passed on.
+func parseURL(raw string) (*url.URL, error) {
+	if strings.ContainsFunc(raw, func(c rune) bool { return unicode.IsSpace(c) || c == '\\' || !unicode.IsPrint(c) }) {
+		return nil, errors.New("the URL holds a space, a backslash or an invisible character; remove it")
+	}
+	if scheme, _, _ := strings.Cut(strings.ToLower(raw), "://"); scheme != "http" && scheme != "https" {
+		return nil, errors.New("not an http or https URL; start it with https:// or http://")
+	}
+	u, err := url.Parse(raw)
+	switch {
+	case err != nil || u.Hostname() == "":
+		return nil, errors.New("not a valid URL; write it like https://example.com or https://example.com:8443")
+	case u.User != nil:
+		return nil, errors.New("the URL holds a user name or password; remove the part up to the @")
+	case strings.Contains(raw, "#"):
+		return nil, errors.New("the URL has a fragment; remove the part from the #")
+	}
+	if u.Host, err = canonicalHost(u); err != nil {
+		return nil, err
+	}
+	return u, nil
+}
+
+func canonicalHost(u *url.URL) (string, error) {
+	host := strings.ToLower(u.Hostname())
+	if addr, err := netip.ParseAddr(host); err == nil && addr.Zone() == "" {
+		if host = addr.String(); addr.Is6() {
+			host = "[" + host + "]"
+		}
+	} else {
+		if strings.ContainsFunc(host, func(c rune) bool { return c > unicode.MaxASCII }) {
+			if host, err = idna.Lookup.ToASCII(host); err != nil {
+				host = ""
+			}
+		}
+		if !isHostName(host) {
+			return "", errors.New("the host is not a valid name or address; write one exact host, with no wildcard")
+		}
+	}
+	if u.Port() == "" {
+		return host, nil
+	}
+	port, err := strconv.ParseUint(u.Port(), 10, 16)
+	if err != nil || port == 0 {
+		return "", errors.New("the port is out of range; use one from 1 to 65535")
+	}
+	if digits := strconv.FormatUint(port, 10); digits != defaultPort(u) {
+		host += ":" + digits
+	}
+	return host, nil
+}
+
+// isHostName allows underscores, which the names of containers have.
+func isHostName(host string) bool {
+	return host != "" && host[0] != '.' && !strings.Contains(host, "..") &&
+		!strings.ContainsFunc(host, func(c rune) bool { return !isNameChar(c) })
+}
+
+func defaultPort(u *url.URL) string {
+	if u.Scheme == "https" {
+		return "443"
+	}
+	return "80"
+}
+
+func origin(u *url.URL) string { return u.Scheme + "://" + u.Host }
+
+func hasQuery(u *url.URL) bool { return u.RawQuery != "" || u.ForceQuery }
+
+func isLoopback(u *url.URL) bool {
+	host := u.Hostname()
+	if addr, err := netip.ParseAddr(host); err == nil {
+		return addr.IsLoopback()
+	}
+	return host == "localhost" || strings.HasSuffix(host, ".localhost")
+}
+
+var errNeedsHTTPS = errors.New("http is safe only for a loopback host such as localhost; use https")
+
+// parseSecureURL is parseURL for an address that a browser visits or that
+// vouches for keys.
+func parseSecureURL(raw string) (*url.URL, error) {
+	u, err := parseURL(raw)
+	if err == nil && u.Scheme == "http" && !isLoopback(u) {
+		return nil, errNeedsHTTPS
+	}
+	return u, err
+}
+
+// parseOrigin reads a secure URL that has nothing after its host and port but,
+// at most, slashes.
+func parseOrigin(raw string) (*url.URL, error) {
+	u, err := parseSecureURL(raw)
+	if err == nil && (strings.Trim(u.EscapedPath(), "/") != "" || hasQuery(u)) {
+		return nil, errors.New("an origin has no path or query; keep only the scheme, the host and the port")
+	}
+	return u, err
+}
+
+// checkListen accepts host:port and :port. Port 0 picks a free one.
+func checkListen(address string) error {
+	host, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err == nil && host != "" && !isHostName(host) {
+		_, err = netip.ParseAddr(host)
+	}
+	if err != nil {
+		return errors.New(`not an address with a port; write "127.0.0.1:8080" for this machine only, or ":8080" for every interface`)
+	}
+	return nil
+}
