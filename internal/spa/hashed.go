@@ -44,7 +44,7 @@ func isHashed(name string) bool {
 	switch {
 	case base32.MatchString(hash) && code && isAngularBundle(label):
 		return true
-	case label == "index" && code && path.Base(dir) == "assets" && count(hash, "ABCDEFGHIJKLMNOPQRSTUVWXYZ") > 1 && count(hash, "aeiouyAEIOUY") < 3:
+	case label == "index" && code && path.Base(dir) == "assets" && isNoWord(hash):
 		return true // Vite's entry point, where less evidence will do
 	}
 	return looksRandom(hash)
@@ -78,6 +78,12 @@ func looksRandom(hash string) bool {
 	pieces := len(piece.FindAllStringIndex(hash, -1))
 	separators := count(hash, "-_")
 	return hash != strings.ToLower(hash) && pieces-separators >= 4 && !chosen.MatchString(hash)
+}
+
+// isNoWord reports whether hash mixes cases, with too few vowels for CamelCase.
+func isNoWord(hash string) bool {
+	rest := hash[1:]
+	return rest != strings.ToLower(rest) && rest != strings.ToUpper(rest) && count(strings.ToLower(hash), "aeiouy") < 3
 }
 
 // count returns how many characters of s are in set.
