@@ -1,0 +1,75 @@
+/**
+ * Makes a client. It does nothing until it is used, so a module that also runs
+ * on a server may create one as it loads.
+ * @param {{baseUrl?: string | URL}} [options] `baseUrl` is the gateway's
+ *   `public_url`, for a page on another origin.
+ * @returns {Client}
+ */
+export function createClient({ baseUrl }?: {
+    baseUrl?: string | URL;
+}): Client;
+/**
+ * Who is signed in. Claims listed in the provider's `claims` setting are here too.
+ */
+export type User = {
+    sub: string;
+    name?: string;
+    email?: string;
+    roles: string[];
+    [claim: string]: unknown;
+};
+export type SignedIn = {
+    authenticated: true;
+    provider: string;
+    user: User;
+    /**
+     * When the session ends whatever happens (RFC 3339).
+     */
+    expires_at: string;
+    /**
+     * When it ends if it is not used (RFC 3339).
+     */
+    idle_expires_at: string;
+    csrf_token: string;
+};
+export type SignedOut = {
+    authenticated: false;
+    providers: {
+        id: string;
+        name: string;
+        login_url: string;
+    }[];
+};
+export type Session = SignedIn | SignedOut;
+export type Client = {
+    /**
+     * Asks the gateway who is signed in. This does
+     * not count as activity. It rejects if the gateway cannot tell, which is not "signed out".
+     */
+    session: () => Promise<Session>;
+    /**
+     * Leaves
+     * for the provider and comes back to `returnTo`, by default this page.
+     */
+    login: (options?: {
+        provider?: string;
+        returnTo?: string | URL;
+    }) => void;
+    /**
+     * Is
+     * `fetch` with the session's cookie and CSRF token on calls to the gateway. An error
+     * that is the gateway's own, not the API's, has its code in the header `Cloakroom-Error`.
+     */
+    fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
+    /**
+     * Ends the session and leaves for the provider's
+     * logout. It rejects, and stays on the page, if the gateway did not confirm the end.
+     */
+    logout: () => Promise<void>;
+    /**
+     * Calls the
+     * listener when the session begins, ends or is replaced, in this tab or elsewhere.
+     * It returns a function that stops the calls.
+     */
+    onChange: (listener: (session: Session) => void) => () => void;
+};

@@ -1,0 +1,23 @@
+import js from '@eslint/js';
+import { defineConfig, globalIgnores } from 'eslint/config';
+import globals from 'globals';
+import typescript from 'typescript-eslint';
+
+export default defineConfig(
+  // The Angular example is a project of its own.
+  globalIgnores(['.cache/', '**/dist/', 'examples/angular/']),
+  js.configs.recommended,
+  { files: ['**/*.ts'], extends: [typescript.configs.strict] },
+  {
+    languageOptions: { globals: globals.browser },
+    rules: {
+      eqeqeq: 'error',
+      'no-eval': 'error',
+      'no-implied-eval': 'error',
+      'no-shadow': 'error',
+      'no-var': 'error',
+      'prefer-const': 'error',
+    },
+  },
+  { files: ['**/*.config.js', '**/*.mjs'], languageOptions: { globals: globals.node } },
+);
