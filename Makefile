@@ -1,0 +1,61 @@
+SHELL := bash
+.SHELLFLAGS := -eu -o pipefail -c
+# The targets start servers and install packages, so they take turns.
+.NOTPARALLEL:
+
+# scripts/need.sh links some programs here.
+export PATH := $(PATH):$(CURDIR)/.cache/bin
+
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+FUZZTIME ?= 20s
+
+# The folders of our Go packages. Some npm packages hold Go code too.
+PACKAGES = $(shell go list -e -tags interop -f '{{.Dir}}' ./... | grep -v /node_modules/ | sed 's|^$(CURDIR)|.|')
+
+.PHONY: build test interop lint lint-go lint-js fuzz chaos bench dist
+
+build:
+	go build -trimpath -o bin/cloakroom ./cmd/cloakroom
+
+# Everything but interop, with the race detector. A skipped test is a failure.
+test:
+	scripts/need.sh cc redis chromium
+	go list -e ./... | grep -v /node_modules/ | xargs go test -json -race -count=1 | go run ./scripts/noskip
+
+# The tests against other people's servers, and of the Angular example.
+interop:
+	scripts/need.sh redis chromium node java maven
+	@scripts/interop.sh $(PACKAGES)
+
+lint: lint-go lint-js
+
+lint-go: $(GOLANGCI)
+	@scripts/gofmt.sh $(PACKAGES)
+	go run ./scripts/layers
+	@echo go vet; go vet -tags interop $(PACKAGES)
+	@echo golangci-lint run; $(GOLANGCI) run $(PACKAGES)
+
+lint-js:
+	scripts/need.sh node
+	scripts/npm-ci.sh . examples/angular
+	npm run lint
+	npm --prefix examples/angular run lint
+
+$(GOLANGCI):
+	GOBIN='$(CURDIR)/$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+
+# Each fuzz target in turn, for FUZZTIME.
+fuzz:
+	@scripts/fuzz.sh $(FUZZTIME) $(PACKAGES)
+
+chaos:
+	scripts/need.sh redis
+	go test ./e2e/chaos -run 'TestChaos$$' -v -count=1 -timeout 5m -args -full
+
+bench:
+	scripts/need.sh redis
+	go run ./bench
+
+dist:
+	scripts/dist.sh

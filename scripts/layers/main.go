@@ -1,0 +1,108 @@
+// Command layers checks the order of imports between the module's packages.
+// Tests may import what they like.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+)
+
+// rows lists the parts of the module. A part is a package with those beneath
+// it, and imports only from itself and from later rows.
+func rows() [][]string {
+	return [][]string{
+		{"cmd", "examples", "bench", "e2e", "scripts", "deploy", testkit},
+		{"internal/cli"},
+		{"internal/demo", "internal/telemetry"},
+		{root},
+		{"internal/gateway"},
+		{"internal/auth", "internal/proxy", "internal/admin"},
+		{"internal/session", "internal/upstream"},
+		{"internal/oidc"},
+		{"internal/guard", "internal/spa"},
+		{"store/filestore", "store/redisstore", "store/storetest"},
+		{"config", "store", "client", "internal/seal", "internal/dpop", "internal/problem", "internal/metrics"},
+		{"internal/secret"},
+	}
+}
+
+const (
+	root    = "."
+	testkit = "internal/testkit"
+)
+
+func main() {
+	if err := check(context.Background(), "."); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}
+
+// check reports every forbidden import in the module at dir.
+func check(ctx context.Context, dir string) error {
+	list := exec.CommandContext(ctx, "go", "list", "-e", "-tags", "interop",
+		"-f", `{{.Module.Path}} {{.ImportPath}} {{join .Imports " "}}`, "./...")
+	list.Dir, list.Stderr = dir, os.Stderr
+	out, err := list.Output()
+	if err != nil {
+		return fmt.Errorf("go list: %w", err)
+	}
+
+	var faults []error
+	for line := range strings.Lines(string(out)) {
+		fields := strings.Fields(line)
+		module := fields[0]
+		pkg, _ := relative(module, fields[1])
+		if slices.Contains(strings.Split(pkg, "/"), "node_modules") {
+			continue
+		}
+		if part, _ := locate(pkg); part == "" {
+			faults = append(faults, fmt.Errorf("%s is in no row; give it one in scripts/layers", pkg))
+			continue
+		}
+		for _, path := range fields[2:] {
+			if imported, ours := relative(module, path); ours {
+				faults = append(faults, checkImport(pkg, imported))
+			}
+		}
+	}
+	return errors.Join(faults...)
+}
+
+func checkImport(pkg, imported string) error {
+	from, fromRow := locate(pkg)
+	to, toRow := locate(imported)
+	switch {
+	case from == to, to == testkit && (from == "e2e" || from == "bench"):
+		return nil
+	case toRow <= fromRow:
+		return fmt.Errorf("%s imports %s, which is not in a lower row", pkg, imported)
+	case to == "config" && fromRow > 0 && !slices.Contains([]string{root, "internal/gateway", "internal/cli", "internal/demo"}, from):
+		return fmt.Errorf("%s imports config; give it options of its own", pkg)
+	}
+	return nil
+}
+
+// locate returns the most specific part that holds pkg, or "".
+func locate(pkg string) (part string, row int) {
+	for i, parts := range rows() {
+		for _, p := range parts {
+			if strings.HasPrefix(pkg+"/", p+"/") && len(p) > len(part) {
+				part, row = p, i
+			}
+		}
+	}
+	return part, row
+}
+
+func relative(module, path string) (pkg string, ours bool) {
+	if path == module {
+		return root, true
+	}
+	return strings.CutPrefix(path, module+"/")
+}

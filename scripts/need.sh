@@ -1,0 +1,89 @@
+#!/usr/bin/env bash
+# Usage: need.sh cc|redis|chromium|node|java|maven...
+#
+# Makes sure that the named tools are there. On Debian it installs those that
+# are missing; where it cannot, it says what to install and fails.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+PATH=$PATH:$PWD/.cache/bin
+
+on_path() {
+	local name
+	for name; do command -v "$name" >/dev/null && return; done
+	return 1
+}
+
+have_cc() { on_path "$(go env CC)"; }
+have_chromium() { on_path chromium chromium-browser google-chrome google-chrome-stable; }
+have_maven() { on_path mvn; }
+have_java() { scripts/java-home.sh >/dev/null 2>&1; }
+
+have_node() {
+	on_path npm && node -e '
+		const [major, minor] = process.versions.node.split(".").map(Number);
+		process.exit(major >= 24 || (major === 22 && minor >= 13) || (major === 20 && minor >= 19) ? 0 : 1)'
+}
+
+# Debian's redis-server and redis-sentinel packages hold a service, which they
+# start, and a link to a program in redis-tools that acts on the name it is
+# called by. The tests want no service, so the links are made here instead.
+have_redis() {
+	local name
+	for name in redis-server redis-sentinel; do
+		on_path $name && continue
+		on_path redis-check-rdb || return
+		mkdir -p .cache/bin
+		ln -sf "$(command -v redis-check-rdb)" .cache/bin/$name
+	done
+}
+
+# describe sets what, for people, and debs, for apt-get.
+describe() {
+	case $1 in
+	cc) what="a C compiler, for Go's race detector" debs="gcc libc6-dev" ;;
+	redis) what="Redis (redis-server and redis-sentinel)" debs="redis-tools" ;;
+	chromium) what="Chromium or Google Chrome" debs="chromium" ;;
+	maven) what="Maven, which fetches Keycloak" debs="maven" ;;
+	node) what="npm and Node.js 20.19, 22.13, 24 or later (Debian 12's is too old)" debs="nodejs npm" ;;
+	java) what="Java 21 or later, on PATH or in JAVA_HOME (Debian 12's is too old)" debs="default-jre-headless" ;;
+	*) echo "need.sh: unknown tool $1" >&2 && exit 2 ;;
+	esac
+}
+
+find_missing() {
+	missing=() packages=""
+	local tool
+	for tool; do
+		describe "$tool"
+		"have_$tool" || { missing+=("$what") && packages+=" $debs"; }
+	done
+}
+
+apt_get() {
+	local sudo=()
+	if ((EUID != 0)); then
+		on_path sudo || return
+		sudo=(sudo)
+		[[ -t 0 ]] || sudo+=(-n) # no one is there to type a password
+	fi
+	"${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 "$@"
+}
+
+find_missing "$@"
+[[ -z $packages ]] && exit
+
+if on_path apt-get; then
+	echo "installing$packages"
+	apt_get update || true # one unreachable source need not stop the others
+	# shellcheck disable=SC2086 # a list of words
+	apt_get install -y --no-install-recommends $packages || true
+	find_missing "$@"
+	[[ -z $packages ]] && exit
+fi
+
+{
+	echo "Please install:"
+	printf '  - %s\n' "${missing[@]}"
+	echo "On Debian 13: sudo apt-get install --no-install-recommends$packages"
+} >&2
+exit 1
