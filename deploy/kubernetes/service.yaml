@@ -1,0 +1,10 @@
+# Point your Ingress or HTTPRoute for the whole of public_url at this Service.
+# It needs no session affinity.
+apiVersion: v1
+kind: Service
+metadata:
+  name: cloakroom
+spec:
+  selector: {app.kubernetes.io/name: cloakroom}
+  ports:
+    - {name: http, port: 80, targetPort: http}
