@@ -1,0 +1,134 @@
+package filestore
+
+import (
+	"context"
+	"fmt"
+	"time"
+)
+
+const (
+	writeTimeout  = 1800 * time.Millisecond
+	maxGroup      = 512
+	sweepInterval = time.Second
+	sweepBatch    = 256
+)
+
+// A change edits the tables. Its answer, such as store.ErrConflict, goes to
+// its caller alone and means that it changed nothing. A failure rolls back the
+// whole transaction.
+type change func(tables) (answer, failure error)
+
+type write struct {
+	change change
+	done   chan error
+}
+
+// update returns once c is on disk.
+func (s *Store) update(ctx context.Context, c change) error {
+	if err := s.usable(ctx); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	w := write{change: c, done: make(chan error, 1)}
+	select {
+	case s.writes <- w:
+		select {
+		case err := <-w.done:
+			return err
+		case <-ctx.Done():
+		}
+	case <-s.closing:
+		return errClosed
+	case <-ctx.Done():
+	}
+	return fmt.Errorf("file store: waiting for the disk: %w", ctx.Err())
+}
+
+// commitLoop commits together all the writes that arrived during the previous
+// commit. Many writers share one sync, and a lone writer waits for nobody.
+func (s *Store) commitLoop() {
+	for {
+		select {
+		case first := <-s.writes:
+			s.commit(s.gather(first))
+		case <-s.closing:
+			return
+		}
+	}
+}
+
+func (s *Store) gather(first write) []write {
+	group := []write{first}
+	for len(group) < maxGroup {
+		select {
+		case w := <-s.writes:
+			group = append(group, w)
+		default:
+			return group
+		}
+	}
+	return group
+}
+
+func (s *Store) commit(group []write) {
+	answers := make([]error, len(group))
+	err := s.transact(group, answers)
+	for i, w := range group {
+		if err != nil {
+			answers[i] = fmt.Errorf("file store: %w; check the disk that holds %s", err, s.dir)
+		}
+		w.done <- answers[i]
+	}
+}
+
+func (s *Store) transact(group []write, answers []error) error {
+	tx, err := s.db.Begin(true)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = tx.Rollback() }()
+	t, changed := tablesOf(tx), false
+	for i, w := range group {
+		if answers[i], err = w.change(t); err != nil {
+			return err
+		}
+		changed = changed || answers[i] == nil
+	}
+	if !changed {
+		return nil // Refusals, which anyone can provoke, cost no disk write.
+	}
+	return tx.Commit()
+}
+
+func (s *Store) sweepLoop() {
+	ticker := time.NewTicker(sweepInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			s.leases.sweep()
+			s.sweep(context.Background())
+		case <-s.closing:
+			return
+		}
+	}
+}
+
+// sweep removes what has expired, in batches small enough to let other writes
+// through. After an error it leaves the rest to the next round.
+func (s *Store) sweep(ctx context.Context) {
+	for {
+		due := false
+		err := s.view(ctx, func(t tables) error {
+			due = len(t.due(1)) > 0
+			return nil
+		})
+		if err != nil || !due {
+			return
+		}
+		if s.update(ctx, func(t tables) (_, failure error) { return nil, t.sweep(sweepBatch) }) != nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,221 @@
+// Package filestore keeps sessions in one file, for a single Cloakroom process.
+//
+// Every write is on disk before it returns, so the store survives kill -9 and
+// power loss. Leases live in memory: no other process can share the file.
+package filestore
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/cloakroom-bff/cloakroom/store"
+	"github.com/cloakroom-bff/cloakroom/store/internal/envelope"
+)
+
+const (
+	databaseFile = "sessions.db"
+	lockWait     = 300 * time.Millisecond
+)
+
+// ErrLocked reports that another process has the store open.
+var ErrLocked = errors.New("another process has the file store open")
+
+var errClosed = errors.New("file store: closed")
+
+// A Store is a [store.Store] and a [store.KeyKeeper] in a folder.
+type Store struct {
+	dir     string
+	db      *bolt.DB
+	leases  leases
+	keyMu   sync.Mutex
+	writes  chan write
+	closing chan struct{}
+	workers sync.WaitGroup
+	close   func() error
+}
+
+var (
+	_ store.Store     = (*Store)(nil)
+	_ store.KeyKeeper = (*Store)(nil)
+)
+
+// Open opens the store in dir. It creates the folder with mode 0700 and its
+// files with mode 0600.
+func Open(dir string) (*Store, error) {
+	const mend = "point session.store at a folder that this user may write"
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fmt.Errorf("file store: %w; %s", err, mend)
+	}
+	path := filepath.Join(dir, databaseFile)
+	db, err := bolt.Open(path, 0o600, &bolt.Options{
+		Timeout:      lockWait,
+		FreelistType: bolt.FreelistMapType,
+		// Writing the list of free pages would make each commit as slow as the
+		// list is long. Close writes it once; after a crash Open rebuilds it.
+		NoFreelistSync: true,
+		NoStatistics:   true,
+	})
+	switch {
+	case errors.Is(err, bolterrors.ErrTimeout):
+		return nil, fmt.Errorf("%s: %w; stop that process, or use Redis to run several instances", dir, ErrLocked)
+	case errors.As(err, new(*os.PathError)):
+		return nil, fmt.Errorf("file store: %w; %s", err, mend)
+	case err != nil:
+		return nil, fmt.Errorf("file store: %s: %w; restore the file, or remove it to start with no sessions", path, err)
+	}
+	if err := errors.Join(db.Update(prepare), syncDir(dir)); err != nil {
+		_ = db.Close()
+		return nil, fmt.Errorf("file store: %s: %w", path, err)
+	}
+	s := &Store{dir: dir, db: db, writes: make(chan write), closing: make(chan struct{})}
+	s.close = sync.OnceValue(s.shutDown)
+	s.workers.Go(s.commitLoop)
+	s.workers.Go(s.sweepLoop)
+	return s, nil
+}
+
+// Close finishes the commit in progress and releases the file.
+func (s *Store) Close() error { return s.close() }
+
+func (s *Store) shutDown() error {
+	close(s.closing)
+	s.workers.Wait()
+	s.db.NoFreelistSync = false
+	saved := s.db.Update(func(*bolt.Tx) error { return nil })
+	if err := errors.Join(saved, s.db.Close()); err != nil {
+		return fmt.Errorf("file store: closing: %w", err)
+	}
+	return nil
+}
+
+// Get implements [store.Store].
+func (s *Store) Get(ctx context.Context, key string) (store.Record, error) {
+	var record store.Record
+	err := s.view(ctx, func(t tables) error {
+		r, err := t.live(key)
+		record = store.Record{Value: bytes.Clone(r.Value), Version: r.Version}
+		return err
+	})
+	return record, err
+}
+
+// Missing implements [store.Store].
+func (s *Store) Missing(ctx context.Context, keys []string) ([]string, error) {
+	var missing []string
+	err := s.view(ctx, func(t tables) error {
+		for _, key := range keys {
+			if _, err := t.live(key); errors.Is(err, store.ErrNotFound) {
+				missing = append(missing, key)
+			}
+		}
+		return nil
+	})
+	return missing, err
+}
+
+// List implements [store.Store].
+func (s *Store) List(ctx context.Context, index string) ([]string, error) {
+	var keys []string
+	err := s.view(ctx, func(t tables) error {
+		keys = t.list(index)
+		return nil
+	})
+	return keys, err
+}
+
+// Create implements [store.Store].
+func (s *Store) Create(ctx context.Context, key string, e store.Entry) error {
+	return s.put(ctx, key, e, func(_ row, err error) error {
+		switch {
+		case err == nil:
+			return store.ErrExists
+		case errors.Is(err, store.ErrNotFound):
+			return nil
+		}
+		return err
+	})
+}
+
+// Swap implements [store.Store].
+func (s *Store) Swap(ctx context.Context, key string, version uint64, e store.Entry) error {
+	return s.put(ctx, key, e, func(current row, err error) error {
+		if err == nil && current.Version != version {
+			return store.ErrConflict
+		}
+		return err
+	})
+}
+
+// put stores e unless refuse, given the look-up of key, returns an error.
+func (s *Store) put(ctx context.Context, key string, e store.Entry, refuse func(row, error) error) error {
+	if err := envelope.Check(key, e); err != nil {
+		return fmt.Errorf("file store: %w", err)
+	}
+	var version [8]byte
+	_, _ = rand.Read(version[:]) // never fails
+	// Encoded here because the commit may outlive this call, and so e.Value.
+	data := encodeRow(time.Now().Add(e.TTL), binary.BigEndian.Uint64(version[:]), e)
+	return s.update(ctx, func(t tables) (answer, failure error) {
+		if err := refuse(t.live(key)); err != nil {
+			return err, nil
+		}
+		return nil, t.put(key, data)
+	})
+}
+
+// Delete implements [store.Store].
+func (s *Store) Delete(ctx context.Context, key string) ([]byte, error) {
+	var value []byte
+	err := s.update(ctx, func(t tables) (answer, failure error) {
+		r, err := t.live(key)
+		if err != nil {
+			return err, nil
+		}
+		value = bytes.Clone(r.Value)
+		return nil, t.remove(key)
+	})
+	if err != nil {
+		return nil, err
+	}
+	return value, nil
+}
+
+// Lease implements [store.Store].
+func (s *Store) Lease(ctx context.Context, name, holder string, ttl time.Duration) (bool, error) {
+	if err := s.usable(ctx); err != nil {
+		return false, err
+	}
+	return s.leases.set(name, holder, ttl), nil
+}
+
+func (s *Store) view(ctx context.Context, read func(tables) error) error {
+	if err := s.usable(ctx); err != nil {
+		return err
+	}
+	tx, err := s.db.Begin(false)
+	if err != nil {
+		return fmt.Errorf("file store: %w", err)
+	}
+	defer func() { _ = tx.Rollback() }()
+	return read(tablesOf(tx))
+}
+
+func (s *Store) usable(ctx context.Context) error {
+	select {
+	case <-s.closing:
+		return errClosed
+	default:
+		return ctx.Err()
+	}
+}

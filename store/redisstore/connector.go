@@ -1,0 +1,135 @@
+package redisstore
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+)
+
+const (
+	// redialPause is the least time between two attempts to connect.
+	redialPause = 50 * time.Millisecond
+	// checkInterval is how often a healthy link is inspected.
+	checkInterval = 500 * time.Millisecond
+)
+
+// A connector keeps a link to the current primary, or to the cluster. It makes
+// one when a call needs it, and drops it when it leads to the wrong server.
+type connector struct {
+	cfg       settings
+	sentinels *sentinels // nil without Sentinel
+
+	current  atomic.Pointer[link]
+	dialing  singleflight.Group
+	lastDial time.Time // belongs to the one attempt in flight
+
+	life context.Context
+	end  context.CancelFunc
+
+	mu       sync.Mutex // orders new watchers before close
+	watchers sync.WaitGroup
+}
+
+func newConnector(cfg settings) *connector {
+	c := &connector{cfg: cfg}
+	c.life, c.end = context.WithCancel(context.Background())
+	if cfg.topology == sentinel {
+		c.sentinels = newSentinels(cfg)
+	}
+	return c
+}
+
+func (c *connector) close() {
+	c.mu.Lock()
+	c.end()
+	c.mu.Unlock()
+	c.watchers.Wait()
+	if c.sentinels != nil {
+		c.sentinels.close()
+	}
+}
+
+// link returns the current link, or waits for one attempt to make one.
+func (c *connector) link(ctx context.Context) (*link, error) {
+	if l := c.current.Load(); l != nil {
+		return l, nil
+	}
+	select {
+	case result := <-c.dialing.DoChan("", func() (any, error) { return c.connect() }):
+		l, _ := result.Val.(*link)
+		return l, result.Err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func (c *connector) connect() (*link, error) {
+	if l := c.current.Load(); l != nil {
+		return l, nil
+	}
+	if c.life.Err() != nil {
+		return nil, errClosed
+	}
+	time.Sleep(redialPause - time.Since(c.lastDial))
+	c.lastDial = time.Now()
+	l, err := dial(c.life, c.cfg, c.sentinels)
+	if err != nil {
+		return nil, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.life.Err() != nil {
+		l.Close()
+		return nil, errClosed
+	}
+	c.current.Store(l)
+	c.watchers.Go(func() { c.watch(l) })
+	return l, nil
+}
+
+// drop makes the next call connect afresh.
+func (c *connector) drop(l *link) {
+	c.current.CompareAndSwap(l, nil)
+	l.retire()
+}
+
+// watch owns a link until it is dropped. A demoted primary goes on answering
+// GET with ever older data, so waiting for an error would not be enough.
+func (c *connector) watch(l *link) {
+	var follower sync.WaitGroup
+	if c.sentinels != nil {
+		follower.Go(func() { c.follow(l) })
+	}
+	for l.pause(checkInterval) {
+		err := l.inspect(l.life)
+		// The cluster client finds its own way around a failed node, and the
+		// other nodes must go on serving meanwhile.
+		if err != nil && l.topology != cluster {
+			break
+		}
+	}
+	c.drop(l)
+	follower.Wait()
+	l.Close()
+}
+
+// follow drops the link once the Sentinels no longer stand by its server. If
+// none answers, nobody can promote another, and the link stays.
+func (c *connector) follow(l *link) {
+	ticker := time.NewTicker(sentinelInterval)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			if errors.Is(l.confirm(l.life), errFailingOver) {
+				c.drop(l)
+			}
+		case <-l.life.Done():
+			return
+		}
+	}
+}

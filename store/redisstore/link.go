@@ -1,0 +1,163 @@
+package redisstore
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/redis/rueidis"
+)
+
+const (
+	// socketTimeout bounds connecting, and the silence of an open connection.
+	socketTimeout = 1200 * time.Millisecond
+	// pingInterval and socketTimeout together bound how long calls queue
+	// behind a frozen server once the client's pipeline is full.
+	pingInterval = 300 * time.Millisecond
+	// replicaWait is how long a durable write waits for a replica.
+	replicaWait = 250 * time.Millisecond
+)
+
+// A link is a client of one primary, or of a whole cluster.
+type link struct {
+	rueidis.Client
+	topology  topology
+	addr      string     // of the primary; unused in a cluster
+	sentinels *sentinels // nil without Sentinel
+
+	replicated atomic.Pointer[[]slotRange]
+	suspected  chan struct{}
+	life       context.Context
+	retire     context.CancelFunc
+}
+
+func dial(ctx context.Context, cfg settings, sentinels *sentinels) (*link, error) {
+	l := &link{topology: cfg.topology, addr: cfg.addrs[0], sentinels: sentinels, suspected: make(chan struct{}, 1)}
+	var err error
+	if sentinels != nil {
+		if l.addr, err = sentinels.primary(ctx); err != nil {
+			return nil, err
+		}
+	}
+	options := clientOptions(l.addr, cfg.auth, cfg.tls)
+	options.SelectDB = cfg.db
+	if cfg.topology == cluster {
+		options.InitAddress, options.ForceSingleClient = slices.Clone(cfg.addrs), false
+		options.ClusterOption = rueidis.ClusterOption{ShardsRefreshInterval: 2 * time.Second, MaxMovedRedirections: 4}
+	}
+	if l.Client, err = rueidis.NewClient(options); err == nil {
+		err = l.inspect(ctx)
+	}
+	if err != nil {
+		if l.Client != nil {
+			go l.Close() // Closing waits for a silent server; the caller need not.
+		}
+		return nil, err
+	}
+	l.life, l.retire = context.WithCancel(ctx)
+	return l, nil
+}
+
+func clientOptions(addr string, auth credentials, tlsConfig *tls.Config) rueidis.ClientOption {
+	return rueidis.ClientOption{
+		InitAddress:       []string{addr},
+		ForceSingleClient: true,
+		Username:          auth.username,
+		Password:          auth.password,
+		TLSConfig:         tlsConfig,
+
+		// Ask for nothing that a managed Redis may lack.
+		AlwaysRESP2:   true,
+		DisableCache:  true,
+		ClientSetInfo: rueidis.DisableClientSetInfo,
+
+		DisableRetry:     true,
+		ConnWriteTimeout: socketTimeout,
+		// The client reads KeepAlive as the interval of its pings. As a TCP
+		// setting it would be too eager, so the real dialer is another.
+		Dialer: net.Dialer{Timeout: socketTimeout, KeepAlive: pingInterval},
+		DialCtxFn: func(ctx context.Context, addr string, _ *net.Dialer, config *tls.Config) (net.Conn, error) {
+			dialer := &net.Dialer{Timeout: socketTimeout}
+			if config == nil {
+				return dialer.DialContext(ctx, "tcp", addr)
+			}
+			return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", addr)
+		},
+
+		// One shared connection makes the fullest pipelines. The default sizes
+		// would cost over 1 MiB for it, and for each that waits for a replica.
+		PipelineMultiplex:   -1,
+		RingScaleEachConn:   8,
+		ReadBufferEachConn:  64 << 10,
+		WriteBufferEachConn: 16 << 10,
+		BlockingPoolSize:    32,
+		BlockingPoolCleanup: 30 * time.Second,
+	}
+}
+
+func (l *link) script(source, key string, args ...string) rueidis.Completed {
+	return l.B().Eval().Script(source).Numkeys(1).Key(key).Arg(args...).Build()
+}
+
+// write sends a command. If it is to be durable and its server has a replica,
+// WAIT follows it on a connection of their own, where it holds up no GET.
+//
+// A replica that is slow does not fail the write: the primary has it, and
+// refusing would turn the loss of a replica into an outage.
+func (l *link) write(ctx context.Context, cmd rueidis.Completed, durable bool) rueidis.RedisResult {
+	if !durable {
+		return l.Do(ctx, cmd)
+	}
+	var reply rueidis.RedisResult
+	var copies int64
+	if l.hasReplica(cmd.Slot()) {
+		replies := l.DoMulti(ctx, cmd, l.wait(replicaWait))
+		var err error
+		reply = replies[0]
+		// A server that dies or is demoted during WAIT may take the write with it.
+		if copies, err = replies[1].AsInt64(); err != nil && !isDenied(err) && !failed(reply) {
+			return rueidis.NewErrorResult(err)
+		}
+	} else {
+		reply = l.Do(ctx, cmd)
+	}
+	// A primary that has been replaced loses its replicas, yet takes writes
+	// for some seconds more.
+	if copies == 0 && !failed(reply) {
+		if err := l.confirm(ctx); err != nil {
+			return rueidis.NewErrorResult(err)
+		}
+	}
+	return reply
+}
+
+func failed(reply rueidis.RedisResult) bool {
+	return reply.Error() != nil && !rueidis.IsRedisNil(reply.Error())
+}
+
+func (l *link) wait(timeout time.Duration) rueidis.Completed {
+	return l.B().Arbitrary("WAIT").Args("1", strconv.FormatInt(timeout.Milliseconds(), 10)).Blocking()
+}
+
+// suspect brings the next inspection forward.
+func (l *link) suspect() {
+	select {
+	case l.suspected <- struct{}{}:
+	default:
+	}
+}
+
+// pause waits until an inspection is due, and reports whether the link lives.
+func (l *link) pause(interval time.Duration) bool {
+	select {
+	case <-time.After(interval):
+	case <-l.suspected:
+		time.Sleep(redialPause) // A stream of failures is no reason for a stream of inspections.
+	case <-l.life.Done():
+	}
+	return l.life.Err() == nil
+}

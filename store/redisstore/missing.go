@@ -1,0 +1,59 @@
+package redisstore
+
+import (
+	"context"
+	"slices"
+
+	"github.com/redis/rueidis"
+)
+
+const (
+	existsGroup    = 64   // keys in one EXISTS
+	existsPipeline = 1000 // commands in one round trip
+)
+
+// Missing implements [store.Store]. Nearly all keys are usually there, so it
+// counts them in groups and looks closer only at a group that falls short. In
+// a cluster one command cannot span slots, and each key is asked for alone.
+func (s *Store) Missing(ctx context.Context, keys []string) ([]string, error) {
+	var missing []string
+	err := s.read(ctx, func(ctx context.Context, l *link) (err error) {
+		suspects := keys
+		if l.topology != cluster {
+			if suspects, err = s.shortGroups(ctx, l, keys, existsGroup); err != nil {
+				return err
+			}
+		}
+		missing, err = s.shortGroups(ctx, l, suspects, 1)
+		return err
+	})
+	return missing, err
+}
+
+// shortGroups splits keys into groups of the given size and returns the keys
+// of every group that lacks a record.
+func (s *Store) shortGroups(ctx context.Context, l *link, keys []string, size int) ([]string, error) {
+	var short []string
+	names := make([]string, 0, size)
+	for batch := range slices.Chunk(keys, size*existsPipeline) {
+		groups := slices.Collect(slices.Chunk(batch, size))
+		counts := make(rueidis.Commands, len(groups))
+		for i, group := range groups {
+			names = names[:0]
+			for _, key := range group {
+				names = append(names, s.records+key)
+			}
+			counts[i] = l.B().Exists().Key(names...).Build()
+		}
+		for i, reply := range l.DoMulti(ctx, counts...) {
+			count, err := reply.AsInt64()
+			if err != nil {
+				return nil, err
+			}
+			if count < int64(len(groups[i])) {
+				short = append(short, groups[i]...)
+			}
+		}
+	}
+	return short, nil
+}

@@ -1,0 +1,161 @@
+package redisstore
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/redis/rueidis"
+)
+
+const (
+	// sentinelInterval is how often the Sentinels are asked for the primary. It
+	// is shorter than the time one takes from starting a failover to promoting.
+	sentinelInterval = 100 * time.Millisecond
+	// stragglerWait is how long the first answer waits for the others.
+	stragglerWait = 100 * time.Millisecond
+)
+
+// sentinels finds the primary. The client library follows one Sentinel's
+// announcement, which comes when a failover is over; until then it would use
+// the old primary while other gateways already use the new. Asking all of them
+// lets every gateway leave the old primary before there is a new one.
+type sentinels struct {
+	master  string
+	clients []func() rueidis.Client // each connects on first use
+	askers  sync.WaitGroup
+
+	mu     sync.Mutex
+	closed bool
+	used   bool
+}
+
+// An opinion is what one Sentinel says.
+type opinion struct {
+	addr        string
+	epoch       int64
+	failingOver bool
+	err         error
+}
+
+func newSentinels(cfg settings) *sentinels {
+	s := &sentinels{master: cfg.master}
+	for _, addr := range cfg.addrs {
+		s.clients = append(s.clients, sync.OnceValue(func() rueidis.Client {
+			options := clientOptions(addr, cfg.sentinelAuth, cfg.tls)
+			options.ReadBufferEachConn, options.WriteBufferEachConn = 4<<10, 4<<10
+			// A client comes back even if it could not connect, and tries again.
+			client, _ := rueidis.NewClient(options)
+			return client
+		}))
+	}
+	return s
+}
+
+func (s *sentinels) close() {
+	s.mu.Lock()
+	used := s.used && !s.closed
+	s.closed = true
+	s.mu.Unlock()
+	if used {
+		s.askers.Wait()
+		for _, client := range s.clients {
+			client().Close()
+		}
+	}
+}
+
+// primary returns the address given by the Sentinel with the newest
+// configuration, or errFailingOver while one is about to promote a replica.
+func (s *sentinels) primary(ctx context.Context) (string, error) {
+	opinions, err := s.askAll()
+	if err != nil {
+		return "", err
+	}
+	best := opinion{epoch: -1}
+	var enough <-chan time.Time
+collect:
+	for range s.clients {
+		select {
+		case o := <-opinions:
+			switch {
+			case o.err != nil:
+				err = o.err
+				continue
+			case o.epoch > best.epoch, o.epoch == best.epoch && o.failingOver:
+				best = o
+			}
+			if enough == nil {
+				enough = time.After(stragglerWait)
+			}
+		case <-enough:
+			break collect
+		case <-ctx.Done():
+			return "", ctx.Err()
+		}
+	}
+	switch {
+	case best.failingOver:
+		return "", errFailingOver
+	case best.addr == "":
+		return "", fmt.Errorf("no Sentinel names the primary: %w", err)
+	}
+	return best.addr, nil
+}
+
+func (s *sentinels) askAll() (<-chan opinion, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return nil, errClosed
+	}
+	s.used = true
+	opinions := make(chan opinion, len(s.clients))
+	for _, client := range s.clients {
+		s.askers.Go(func() { opinions <- s.ask(client()) })
+	}
+	return opinions, nil
+}
+
+func (s *sentinels) ask(client rueidis.Client) opinion {
+	ctx, cancel := context.WithTimeout(context.Background(), socketTimeout)
+	defer cancel()
+	// Only the second reply shows a promoted replica before the failover ends.
+	replies := client.DoMulti(ctx,
+		client.B().Arbitrary("SENTINEL", "MASTER").Args(s.master).Build(),
+		client.B().SentinelGetMasterAddrByName().Master(s.master).Build())
+	state, err := replies[0].AsStrMap()
+	if err != nil {
+		return opinion{err: err}
+	}
+	addr, err := replies[1].AsStrSlice()
+	if err != nil || len(addr) != 2 {
+		return opinion{err: errors.Join(errNoPrimary, err)}
+	}
+	o := opinion{addr: net.JoinHostPort(addr[0], addr[1])}
+	o.epoch, _ = strconv.ParseInt(state["config-epoch"], 10, 64)
+	switch state["failover-state"] {
+	case "wait_start", "select_slave", "send_slaveof_noone", "wait_promotion":
+		o.failingOver = true
+	}
+	return o
+}
+
+// confirm returns errFailingOver if the Sentinels are replacing the link's
+// server, or have. Their silence is no objection.
+func (l *link) confirm(ctx context.Context) error {
+	if l.sentinels == nil {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, replicaWait)
+	defer cancel()
+	addr, err := l.sentinels.primary(ctx)
+	if errors.Is(err, errFailingOver) || err == nil && addr != l.addr {
+		return errFailingOver
+	}
+	return nil
+}
