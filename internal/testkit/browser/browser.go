@@ -22,7 +22,7 @@ import (
 )
 
 // patience bounds each step. It is long because only a failing test uses it up.
-const patience = 60 * time.Second
+const patience = 45 * time.Second
 
 // A Browser is a Chromium process with an empty profile. Its tabs share cookies.
 type Browser struct {

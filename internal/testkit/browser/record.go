@@ -2,6 +2,7 @@ package browser
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -10,7 +11,8 @@ import (
 	"github.com/chromedp/cdproto/runtime"
 )
 
-// A Request is one that a tab made. Each step of a redirect counts.
+// A Request is one that a tab made. WebSocket handshakes and each step of a
+// redirect count.
 type Request struct {
 	Method string
 	URL    string
@@ -46,6 +48,8 @@ func (tab *Tab) record(event any) {
 	switch event := event.(type) {
 	case *network.EventRequestWillBeSent:
 		tab.requests = append(tab.requests, Request{event.Request.Method, event.Request.URL})
+	case *network.EventWebSocketCreated:
+		tab.requests = append(tab.requests, Request{http.MethodGet, event.URL})
 	case *runtime.EventExceptionThrown:
 		text := event.ExceptionDetails.Text
 		if exception := event.ExceptionDetails.Exception; exception != nil {
