@@ -46,6 +46,10 @@ func (s *Store) call(ctx context.Context, op operation, repeatable func(error) b
 	}
 	for first := true; ; first = false {
 		l, err := s.connector.link(bounded)
+		// A promotion is brief, so it is worth sitting out.
+		for errors.Is(err, errFailingOver) && time.Until(deadline) > callTimeout/3 {
+			l, err = s.connector.link(bounded)
+		}
 		if err != nil {
 			return explain(err)
 		}
@@ -114,7 +118,7 @@ func explain(err error) error {
 	switch code := replyCode(err); {
 	case code == "NOAUTH" || code == "WRONGPASS" || code == "AUTH":
 		hint = "check the user and password in the URL, and sentinel_password for Sentinels"
-	case code == "NOPERM":
+	case code == "NOPERM" || code == "The": // "The user executing the script can't…"
 		hint = "grant the user this command, and the keys under the prefix"
 	case code == "unknown":
 		// Redis quotes the arguments, which may be a password or a record.
@@ -122,6 +126,8 @@ func explain(err error) error {
 		return fmt.Errorf("redis: %s; check that the scheme fits the server and that the command is enabled", message)
 	case code == "MOVED" || code == "CROSSSLOT":
 		hint = "if this is a cluster, use redis+cluster://"
+	case code == "No": // "No such master with that name"
+		hint = "check the master name in the URL"
 	case code == "OOM":
 		hint = "give Redis more memory"
 	case errors.As(err, new(*tls.CertificateVerificationError)):

@@ -43,7 +43,7 @@ func (s *Store) index(ctx context.Context, l *link, member string, e store.Entry
 	// its indexes too.
 	durable := !e.Expendable && l.topology == cluster
 	for _, name := range e.Indexes {
-		if err := l.write(ctx, l.script(indexScript, s.indexes+name, member, ttl), durable).Error(); err != nil {
+		if err := l.eval(ctx, indexScript, s.indexes+name, durable, member, ttl).Error(); err != nil {
 			return err
 		}
 	}

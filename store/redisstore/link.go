@@ -5,7 +5,6 @@ import (
 	"crypto/tls"
 	"net"
 	"slices"
-	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -45,6 +44,7 @@ func dial(ctx context.Context, cfg settings, sentinels *sentinels) (*link, error
 	}
 	options := clientOptions(l.addr, cfg.auth, cfg.tls)
 	options.SelectDB = cfg.db
+	options.BlockingPipeline = 2 // Every DoMulti borrows a connection of its own.
 	if cfg.topology == cluster {
 		options.InitAddress, options.ForceSingleClient = slices.Clone(cfg.addrs), false
 		options.ClusterOption = rueidis.ClusterOption{ShardsRefreshInterval: 2 * time.Second, MaxMovedRedirections: 4}
@@ -99,8 +99,9 @@ func clientOptions(addr string, auth credentials, tlsConfig *tls.Config) rueidis
 	}
 }
 
-func (l *link) script(source, key string, args ...string) rueidis.Completed {
-	return l.B().Eval().Script(source).Numkeys(1).Key(key).Arg(args...).Build()
+// eval is write for a script.
+func (l *link) eval(ctx context.Context, script, key string, durable bool, args ...string) rueidis.RedisResult {
+	return l.write(ctx, l.B().Eval().Script(script).Numkeys(1).Key(key).Arg(args...).Build(), durable)
 }
 
 // write sends a command. If it is to be durable and its server has a replica,
@@ -115,7 +116,8 @@ func (l *link) write(ctx context.Context, cmd rueidis.Completed, durable bool) r
 	var reply rueidis.RedisResult
 	var copies int64
 	if l.hasReplica(cmd.Slot()) {
-		replies := l.DoMulti(ctx, cmd, l.wait(replicaWait))
+		// Not marked as blocking: the client panics when such a batch meets ASK.
+		replies := l.DoMulti(ctx, cmd, l.B().Arbitrary("WAIT", "1", ttlArg(replicaWait)).Build())
 		var err error
 		reply = replies[0]
 		// A server that dies or is demoted during WAIT may take the write with it.
@@ -137,10 +139,6 @@ func (l *link) write(ctx context.Context, cmd rueidis.Completed, durable bool) r
 
 func failed(reply rueidis.RedisResult) bool {
 	return reply.Error() != nil && !rueidis.IsRedisNil(reply.Error())
-}
-
-func (l *link) wait(timeout time.Duration) rueidis.Completed {
-	return l.B().Arbitrary("WAIT").Args("1", strconv.FormatInt(timeout.Milliseconds(), 10)).Blocking()
 }
 
 // suspect brings the next inspection forward.

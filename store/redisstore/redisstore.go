@@ -111,8 +111,7 @@ func (s *Store) Create(ctx context.Context, key string, e store.Entry) error {
 func (s *Store) Swap(ctx context.Context, key string, version uint64, e store.Entry) error {
 	return s.put(ctx, key, e, func(ctx context.Context, l *link, data string) error {
 		expected := string(binary.BigEndian.AppendUint64(nil, version))
-		swap := l.script(swapScript, s.records+key, expected, data, ttlArg(e.TTL))
-		old, err := parseReply(l.write(ctx, swap, !e.Expendable))
+		old, err := parseReply(l.eval(ctx, swapScript, s.records+key, !e.Expendable, expected, data, ttlArg(e.TTL)))
 		if err != nil {
 			return err
 		}
@@ -151,7 +150,7 @@ func (s *Store) put(ctx context.Context, key string, e store.Entry, commit func(
 func (s *Store) Delete(ctx context.Context, key string) ([]byte, error) {
 	var old envelope.Envelope
 	err := s.update(ctx, func(ctx context.Context, l *link) (err error) {
-		if old, err = parseReply(l.write(ctx, l.script(deleteScript, s.records+key), true)); err == nil {
+		if old, err = parseReply(l.eval(ctx, deleteScript, s.records+key, true)); err == nil {
 			s.unindex(ctx, l, member(key, old.Version), old.Indexes())
 		}
 		return err
@@ -164,7 +163,7 @@ func (s *Store) Lease(ctx context.Context, name, holder string, ttl time.Duratio
 	var done bool
 	err := s.update(ctx, func(ctx context.Context, l *link) (err error) {
 		// A release that is lost only makes the next holder wait.
-		done, err = l.write(ctx, l.script(leaseScript, s.leases+name, holder, ttlArg(ttl)), ttl > 0).AsBool()
+		done, err = l.eval(ctx, leaseScript, s.leases+name, ttl > 0, holder, ttlArg(ttl)).AsBool()
 		return err
 	})
 	return done, err

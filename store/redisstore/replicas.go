@@ -5,7 +5,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 )
 
 // maxLag is the silence, in seconds, after which a replica is not waited for.
@@ -46,7 +45,7 @@ func (l *link) inspectServer(ctx context.Context) ([]slotRange, error) {
 	case isDenied(err):
 		// WAIT tells the same, more slowly: a replica refuses it, and a primary
 		// counts the replicas that answer.
-		copies, err := l.Do(ctx, l.wait(100*time.Millisecond)).AsInt64()
+		copies, err := l.Do(ctx, l.B().Wait().Numreplicas(1).Timeout(100).Build()).AsInt64()
 		switch {
 		case replyCode(err) == "WAIT":
 			return nil, errReplica

@@ -39,7 +39,7 @@ type Node struct {
 
 func startNode(t testing.TB, sentinel bool, config []string) *Node {
 	t.Helper()
-	n := &Node{t: t, port: freePort(t), dir: t.TempDir(), sentinel: sentinel}
+	n := &Node{t: t, port: FreePort(t), dir: t.TempDir(), sentinel: sentinel}
 	n.Addr = "127.0.0.1:" + n.port
 	n.configure("bind 127.0.0.1", "port "+n.port, "logfile log", "user "+admin+" on >"+admin+" ~* &* +@all")
 	if !sentinel {
@@ -53,9 +53,9 @@ func startNode(t testing.TB, sentinel bool, config []string) *Node {
 	return n
 }
 
-// freePort picks a port below the range that the kernel hands out, where no
+// FreePort picks a port below the range that the kernel hands out, where no
 // outgoing connection can take it while its server is stopped.
-func freePort(t testing.TB) string {
+func FreePort(t testing.TB) string {
 	t.Helper()
 	for range 100 {
 		port := strconv.Itoa(10000 + rand.IntN(22000)) //nolint:gosec // Not a secret.

@@ -59,7 +59,7 @@ func Cluster(t testing.TB, config ...string) *Redis {
 	t.Helper()
 	r := &Redis{t: t, cluster: true}
 	for i := range 6 {
-		bus := freePort(t)
+		bus := FreePort(t)
 		n := startNode(t, false, append([]string{
 			"cluster-enabled yes", "cluster-port " + bus, "cluster-node-timeout 2000",
 			"cluster-replica-validity-factor 0", "cluster-allow-replica-migration no",
