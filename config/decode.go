@@ -162,7 +162,9 @@ func (d *decoder) scalar(key string, n *node) (text string, ok bool) {
 func (d *decoder) text(dst *string) reader {
 	return func(key string, n *node) {
 		text, _ := d.scalar(key, n)
-		*dst = strings.TrimSpace(text)
+		if *dst = strings.TrimSpace(text); strings.ContainsFunc(*dst, unicode.IsControl) {
+			d.reject(key, "the value holds a line break or control character; remove it, or use 'single quotes' around a backslash")
+		}
 	}
 }
 

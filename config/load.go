@@ -62,11 +62,11 @@ func parse(data []byte, file, dir string) (*Config, error) {
 
 // readFile reads a small file. Its error leaves the path to the caller.
 func readFile(path string) ([]byte, error) {
-	f, err := os.Open(path) //nolint:gosec // The operator names the file.
+	f, err := os.Open(path)
 	if err != nil {
 		return nil, withoutPath(err)
 	}
-	defer func() { _ = f.Close() }()
+	defer f.Close()
 	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
 	if err != nil {
 		return nil, withoutPath(err)

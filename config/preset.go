@@ -29,7 +29,7 @@ func presets() []preset {
 		{name: "okta", extraScopes: offline, rolesClaim: "groups", assertionAudience: "endpoint"},
 		{name: "google", authParams: map[string]string{"access_type": "offline", "prompt": "consent"}, keepGrant: true},
 		{name: "cognito", rolesClaim: "cognito:groups", logoutReturnParam: "logout_uri"},
-		{name: "zitadel", extraScopes: offline, rolesClaim: "urn:zitadel:iam:org:project:roles"},
+		{name: "zitadel", extraScopes: []string{"offline_access", "urn:zitadel:iam:org:projects:roles"}, rolesClaim: "urn:zitadel:iam:org:project:roles"},
 		{name: "authentik", extraScopes: offline, rolesClaim: "groups"},
 		{name: "dex", extraScopes: []string{"groups", "offline_access"}, rolesClaim: "groups"},
 	}

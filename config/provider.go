@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"maps"
-	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -74,19 +73,14 @@ func (p Provider) resolve(r *report, key string) Provider {
 func (p Provider) resolveAddresses(r *report, key string) Provider {
 	r.check(key+".issuer", checkIssuer(p.Issuer))
 
-	var internal *url.URL
 	if p.InternalURL != "" {
-		u, err := parseURL(p.InternalURL)
-		if err == nil && (strings.Trim(u.EscapedPath(), "/") != "" || hasQuery(u)) {
-			err = errors.New("only the address is replaced, and paths stay the issuer's; keep the scheme, the host and the port")
-		}
-		if r.check(key+".internal_url", err) {
-			internal, p.InternalURL = u, origin(u)
+		if base, err := resolveBaseURL(p.InternalURL); r.check(key+".internal_url", err) {
+			p.InternalURL = base
 		}
 	}
 	if p.DiscoveryURL != "" {
 		u, err := parseURL(p.DiscoveryURL)
-		if err == nil && (internal == nil || origin(u) != origin(internal)) {
+		if err == nil && !strings.HasPrefix(p.InternalURL+"/", origin(u)+"/") {
 			_, err = parseSecureURL(p.DiscoveryURL)
 		}
 		r.check(key+".discovery_url", err)

@@ -81,7 +81,7 @@ func (t Route) resolve(r *report, key string, providers int) Route {
 	case t.Upstream != "" && t.Static != "":
 		r.add(key, "the route has both upstream and static; keep one, or make two routes")
 	case t.Upstream != "":
-		if upstream, err := resolveUpstream(t.Upstream); r.check(key+".upstream", err) {
+		if upstream, err := resolveBaseURL(t.Upstream); r.check(key+".upstream", err) {
 			t.Upstream = upstream
 		}
 	}
@@ -98,23 +98,6 @@ func (t Route) resolve(r *report, key string, providers int) Route {
 	t.Require = t.resolveRequire(r, key+".require")
 	t.Token = t.resolveToken(r, key+".token", providers)
 	return t
-}
-
-func resolveUpstream(raw string) (string, error) {
-	u, err := parseURL(raw)
-	if err != nil {
-		return "", err
-	}
-	if hasQuery(u) {
-		return "", errors.New("an upstream has no query; remove the part from the ?")
-	}
-	base := strings.TrimRight(u.EscapedPath(), "/")
-	for _, segment := range strings.Split(strings.TrimRight(u.Path, "/"), "/")[1:] {
-		if segment == "" || segment == "." || segment == ".." || strings.Contains(segment, "*") {
-			return "", errors.New("the base path has a wildcard, or an empty or a dot segment; remove it")
-		}
-	}
-	return origin(u) + base, nil
 }
 
 func resolveMethods(r *report, key string, written []string) []string {

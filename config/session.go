@@ -31,7 +31,7 @@ func (s Session) resolve(r *report, public *url.URL) Session {
 func resolveStore(r *report, store Secret) (_ Secret, redis bool) {
 	redisSchemes := []string{"redis", "rediss", "redis+sentinel", "rediss+sentinel", "redis+cluster", "rediss+cluster"}
 	scheme, rest, _ := strings.Cut(cmp.Or(strings.TrimSpace(store.Reveal()), "file:cloakroom-data"), ":")
-	scheme = strings.ToLower(scheme)
+	scheme = strings.ReplaceAll(strings.ToLower(scheme), "-", "+") // Spring writes redis-sentinel.
 	switch {
 	case scheme == "file" && strings.TrimSpace(rest) != "" && rest != "//":
 		return Secret("file:" + storeFolder(rest)), false
@@ -56,7 +56,7 @@ func storeFolder(rest string) string {
 }
 
 // anchorStore makes the paths in a resolved store absolute: the file store's
-// folder, or the ca_file option of a Redis URL.
+// folder, or the TLS files among a Redis URL's options.
 func anchorStore(dir string, store Secret) (Secret, error) {
 	if folder, ok := strings.CutPrefix(store.Reveal(), "file:"); ok {
 		folder, err := anchor(dir, folder)
@@ -68,15 +68,16 @@ func anchorStore(dir string, store Secret) (Secret, error) {
 	}
 	options := strings.Split(query, "&")
 	for i, option := range options {
-		escaped, ok := strings.CutPrefix(option, "ca_file=")
-		path, err := url.QueryUnescape(escaped)
-		if !ok || err != nil || path == "" {
+		name, escaped, _ := strings.Cut(option, "=")
+		path, err := url.PathUnescape(escaped)
+		if !slices.Contains([]string{"ca_file", "cert_file", "key_file"}, name) || err != nil || path == "" {
 			continue
 		}
 		if path, err = anchor(dir, path); err != nil {
 			return store, err
 		}
-		options[i] = "ca_file=" + url.QueryEscape(path)
+		// The Redis store reads + as itself.
+		options[i] = name + "=" + strings.ReplaceAll(url.QueryEscape(path), "+", "%20")
 	}
 	return Secret(address + "?" + strings.Join(options, "&")), nil
 }

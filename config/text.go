@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -16,9 +17,13 @@ import (
 
 const byteOrderMark = "\ufeff"
 
+// pastedSpace matches a no-break space after a line's dash or key.
+var pastedSpace = regexp.MustCompile(`^(-|(?:- +)?[\w.-]+:)\x{a0}`)
+
 // decodeText returns a text file's contents as UTF-8, without a byte-order
 // mark. A line that is not valid UTF-8 is read as Windows-1252, a superset of
-// Latin-1's printable characters; two editors can leave both in one file.
+// Latin-1's printable characters; two editors can leave both in one file. With
+// an error comes the text before the line at fault.
 func decodeText(data []byte) (string, error) {
 	if wide := wideEncoding(data); wide != nil {
 		text, err := wide.NewDecoder().Bytes(data)
@@ -29,17 +34,15 @@ func decodeText(data []byte) (string, error) {
 	}
 	var text strings.Builder
 	for line := range bytes.Lines(bytes.TrimLeft(data, byteOrderMark)) {
-		if utf8.Valid(line) {
-			text.Write(line)
-			continue
-		}
-		for _, b := range line {
-			c := charmap.Windows1252.DecodeByte(b)
-			if c == utf8.RuneError {
-				return "", errors.New("the file is not in UTF-8, UTF-16 or Latin-1; save it as UTF-8")
+		if !utf8.Valid(line) {
+			// Some UTF-8 beside the stray bytes leaves no safe guess.
+			mixed := bytes.ContainsFunc(line, func(c rune) bool { return c > unicode.MaxASCII && c != utf8.RuneError })
+			line, _ = charmap.Windows1252.NewDecoder().Bytes(line) // It marks what it cannot decode.
+			if mixed || bytes.ContainsRune(line, utf8.RuneError) {
+				return text.String(), errors.New("the text is neither UTF-8 nor Latin-1; retype its accents, and save it as UTF-8")
 			}
-			text.WriteRune(c)
 		}
+		text.Write(line)
 	}
 	return text.String(), nil
 }
@@ -68,7 +71,7 @@ func wideEncoding(data []byte) encoding.Encoding {
 func cleanSource(r *report, data []byte) string {
 	text, err := decodeText(data)
 	if err != nil {
-		r.at(1, "", "%w", err)
+		r.at(strings.Count(text, "\n")+1, "", "%w", err)
 		return ""
 	}
 	// DOS tools end a file in Ctrl-Z, and some others pad it with zeros.
@@ -85,7 +88,9 @@ func cleanSource(r *report, data []byte) string {
 		line = strings.TrimLeft(line, byteOrderMark)
 		body := strings.TrimLeftFunc(line, unicode.IsSpace)
 		indent := line[:len(line)-len(body)]
-		// Text copied from a web page is indented with no-break spaces.
+		// Text copied from a web page is laid out with no-break spaces.
+		body = pastedSpace.ReplaceAllString(body, "$1 ")
+		body = pastedSpace.ReplaceAllString(body, "$1 ") // Once for a dash, and once for a key.
 		lines[i] = strings.Repeat(" ", utf8.RuneCountInString(indent)) + strings.TrimRight(body, " \t")
 		switch {
 		case body == "":

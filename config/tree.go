@@ -61,9 +61,14 @@ func readTree(r *report, data []byte) (root *node) {
 	if !checkTokens(r, tokens) {
 		return nil
 	}
+	// The parser silently drops whatever follows two --- in a row.
+	tokens = slices.DeleteFunc(tokens, func(t *token.Token) bool { return t.Type == token.CommentType })
+	tokens = slices.CompactFunc(tokens, func(a, b *token.Token) bool {
+		return a.Type == token.DocumentHeaderType && b.Type == token.DocumentHeaderType
+	})
 	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 	if err != nil {
-		reportSyntax(r, err)
+		reportSyntax(r, source, err)
 		return nil
 	}
 	b := builder{anchors: map[string]*node{}}
@@ -95,7 +100,7 @@ func checkTokens(r *report, tokens token.Tokens) bool {
 		if t.Position.Line != line {
 			dashes, line = 0, t.Position.Line
 		}
-		switch t.Type { //nolint:exhaustive // Other tokens do not nest.
+		switch t.Type {
 		case token.SequenceStartType, token.MappingStartType:
 			brackets++
 		case token.SequenceEndType, token.MappingEndType:
@@ -118,19 +123,34 @@ func checkTokens(r *report, tokens token.Tokens) bool {
 	return len(r.faults) == 0
 }
 
-// reportSyntax passes on the parser's diagnosis without its excerpt of the
-// source, and without the parts of its message that quote the source.
-func reportSyntax(r *report, err error) {
-	line, cause := 1, "the file is not valid YAML"
+// reportSyntax explains why the parser refused source.
+func reportSyntax(r *report, source string, err error) {
+	for i, line := range strings.Split(source, "\n") {
+		for _, foreign := range [][2]string{
+			{"```", "this is a Markdown code fence; remove it and its partner"},
+			{"//", "YAML has no // comments; start a comment with #"},
+			{"<<<<<<<", "this marks a merge conflict; resolve it"},
+		} {
+			if strings.HasPrefix(strings.TrimSpace(line), foreign[0]) {
+				r.at(i+1, "", "%s", foreign[1])
+				return
+			}
+		}
+	}
+	line, cause := 1, "not valid YAML"
 	if syntax, ok := errors.AsType[yaml.Error](err); ok {
-		quoted := regexp.MustCompile(`(?s)^['"].*['"] is a (reserved)|(character|version) ['"].*`)
-		cause = "not valid YAML: " + quoted.ReplaceAllString(syntax.GetMessage(), "$1$2")
+		// The parser quotes the source, so only its opening words are safe to show.
+		if words := strings.TrimSpace(plainWords.FindString(syntax.GetMessage())); words != "" {
+			cause += ": " + words
+		}
 		if t := syntax.GetToken(); t != nil {
 			line = t.Position.Line
 		}
 	}
-	r.at(line, "", "%s; check the indentation and the space after each colon here and just above, or %s", cause, quoteIt)
+	r.at(line, "", "%s; check the indentation, the brackets and the space after each colon here and just above, or %s", cause, quoteIt)
 }
+
+var plainWords = regexp.MustCompile(`^[A-Za-z -]*`)
 
 // A builder turns the parser's syntax tree into nodes. An alias shares its
 // anchor's node and an anchor counts only once it is complete, so the result

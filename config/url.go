@@ -113,6 +113,25 @@ func parseOrigin(raw string) (*url.URL, error) {
 	return u, err
 }
 
+// resolveBaseURL reads the address of a server on a private network, which may
+// be http and have a base path. The result has no trailing slash.
+func resolveBaseURL(raw string) (string, error) {
+	u, err := parseURL(raw)
+	if err != nil {
+		return "", err
+	}
+	if hasQuery(u) {
+		return "", errors.New("the URL has a query; remove the part from the ?")
+	}
+	base := strings.TrimRight(u.EscapedPath(), "/")
+	for _, segment := range strings.Split(strings.TrimRight(u.Path, "/"), "/")[1:] {
+		if segment == "" || segment == "." || segment == ".." || strings.Contains(segment, "*") {
+			return "", errors.New("the base path has a wildcard, or an empty or a dot segment; remove it")
+		}
+	}
+	return origin(u) + base, nil
+}
+
 // checkListen accepts host:port and :port. Port 0 picks a free one.
 func checkListen(address string) error {
 	host, port, err := net.SplitHostPort(address)
