@@ -102,11 +102,7 @@ func TestDefaults(t *testing.T) {
 
 func everyKeyFile(t testing.TB) string {
 	t.Helper()
-	data, err := os.ReadFile("testdata/every-key.yaml")
-	if err != nil {
-		t.Fatal(err)
-	}
-	return string(data)
+	return read(t, "testdata/every-key.yaml")
 }
 
 func TestEveryKeyReachesItsField(t *testing.T) {

@@ -5,12 +5,11 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
-
-	"pgregory.net/rapid"
 
 	"github.com/cloakroom-bff/cloakroom/config"
 )
@@ -158,20 +157,21 @@ func TestInitOffersExactlyThePresetsThatExist(t *testing.T) {
 }
 
 func TestInitWritesAnyAnswerSoThatItLoadsAsItself(t *testing.T) {
-	pieces := rapid.SampledFrom([]string{
-		"a", "null", "~", "0", "1e3", "é", "😀", " ", "#", ":", "-", "$", "${", "${HOME}", "{", "}", "[", ",", "'", `"`, `\`, "*", "&", "!", "|", "%", "@", "“",
-	})
-	rapid.Check(t, func(t *rapid.T) {
-		id := strings.TrimSpace(strings.Join(rapid.SliceOfN(pieces, 1, 5).Draw(t, "id"), ""))
-		if id == "" {
-			t.Skip()
+	pieces := []string{
+		"a", "null", "~", "0", "1e3", "é", "😀", " b", "#", ":", "-", "$", "${", "${HOME}", "{", "}", "[", ",", "'", `"`, `\`, "*", "&", "!", "|", "%", "@", "“",
+	}
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 500 {
+		var id string
+		for range 1 + random.IntN(4) {
+			id = strings.TrimSpace(id + pieces[random.IntN(len(pieces))])
 		}
 		cfg, err := (&starter{PublicURL: "https://a", Issuer: "https://a", ClientID: id, Static: "a"}).load()
 		if err != nil {
-			t.Fatal(err)
+			t.Fatalf("%q: %v", id, err)
 		}
 		if got := cfg.Providers[0].ClientID; got != id {
-			t.Fatalf("client_id = %q, want %q", got, id)
+			t.Errorf("client_id = %q, want %q", got, id)
 		}
-	})
+	}
 }
