@@ -7,8 +7,13 @@ import (
 	"net/http"
 )
 
-// RequestIDHeader names the response header that Write reads the request id from.
-const RequestIDHeader = "X-Request-Id"
+const (
+	// RequestIDHeader names the response header that Write reads the request id from.
+	RequestIDHeader = "X-Request-Id"
+	// CodeHeader carries the code of an error that is the gateway's own. No
+	// upstream can send it, so a script can tell the two apart.
+	CodeHeader = "Cloakroom-Error"
+)
 
 // A Kind is a status with its stable code.
 type Kind struct {
@@ -34,6 +39,7 @@ var (
 	UpstreamTimeout     = Kind{http.StatusGatewayTimeout, "upstream_timeout", "The service took too long"}
 	StoreUnavailable    = Kind{http.StatusServiceUnavailable, "store_unavailable", "Please try again in a moment"}
 	ProviderUnavailable = Kind{http.StatusServiceUnavailable, "provider_unavailable", "The sign-in service is not answering"}
+	Draining            = Kind{http.StatusServiceUnavailable, "draining", "Please try again in a moment"}
 )
 
 // A Problem is one occurrence of a Kind.
@@ -55,6 +61,7 @@ func (p Problem) Write(w http.ResponseWriter, r *http.Request) {
 	if p.Status == http.StatusServiceUnavailable || p.Status == http.StatusTooManyRequests {
 		w.Header().Set("Retry-After", "2")
 	}
+	w.Header().Set(CodeHeader, p.Code)
 	requestID := w.Header().Get(RequestIDHeader)
 	if IsNavigation(r) {
 		Page{Title: p.Title, Text: p.Detail, Links: p.links(r), Code: p.Code, RequestID: requestID}.Write(w, p.Status)
