@@ -1,0 +1,75 @@
+package oidc
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// documentMaxAge bounds how long a withdrawn key or endpoint stays in use.
+	documentMaxAge = 15 * time.Minute
+	fetchTimeout   = 5 * time.Second
+)
+
+// A document is something that the provider publishes. One fetch runs at a
+// time, callers share its result, and a failure leaves the last good value.
+type document[T any] struct {
+	fetch func(context.Context) (*T, error)
+	turn  chan struct{} // holds a value while a fetch runs
+	state atomic.Pointer[fetched[T]]
+}
+
+type fetched[T any] struct {
+	value   *T        // from the last fetch that succeeded, or nil
+	loaded  time.Time // when that one began
+	started time.Time // when the last fetch began
+	err     error     // how it ended
+}
+
+func newDocument[T any](fetch func(context.Context) (*T, error)) *document[T] {
+	d := &document[T]{fetch: fetch, turn: make(chan struct{}, 1)}
+	d.state.Store(&fetched[T]{})
+	return d
+}
+
+// cached returns the last good value, if any, and whether it is still fresh.
+func (d *document[T]) cached() (value *T, fresh bool) {
+	state := d.state.Load()
+	return state.value, state.value != nil && time.Since(state.loaded) < documentMaxAge
+}
+
+// since returns the result of a fetch that began at t or later, and starts one
+// if there is none. With an error it returns the last good value, if any.
+func (d *document[T]) since(ctx context.Context, t time.Time) (*T, error) {
+	for {
+		if state := d.state.Load(); !state.started.Before(t) {
+			return state.value, state.err
+		}
+		select {
+		case d.turn <- struct{}{}:
+			if d.state.Load().started.Before(t) {
+				// The fetch serves others too, so it outlives this caller.
+				go d.load(context.WithoutCancel(ctx))
+			} else {
+				<-d.turn
+			}
+		case <-ctx.Done():
+			return d.state.Load().value, ctx.Err()
+		}
+	}
+}
+
+func (d *document[T]) load(ctx context.Context) {
+	defer func() { <-d.turn }()
+	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
+	defer cancel()
+
+	next := *d.state.Load()
+	next.started = time.Now()
+	var value *T
+	if value, next.err = d.fetch(ctx); next.err == nil {
+		next.value, next.loaded = value, next.started
+	}
+	d.state.Store(&next)
+}

@@ -1,0 +1,65 @@
+package oidc
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"strings"
+)
+
+var (
+	// ErrInvalid marks a token or response that failed a check. Asking again
+	// would not help.
+	ErrInvalid = errors.New("invalid")
+	// ErrOtherUser marks a refresh that does not concern the user who signed in.
+	ErrOtherUser = errors.New("the provider no longer speaks for the same user")
+)
+
+func invalid(what, format string, args ...any) error {
+	return fmt.Errorf("%w %s: %s", ErrInvalid, what, fmt.Sprintf(format, args...))
+}
+
+// Error is an OAuth error response (RFC 6749, section 5.2).
+type Error struct {
+	Status      int
+	Code        string
+	Description string
+}
+
+func (e *Error) Error() string {
+	if e.Description == "" {
+		return fmt.Sprintf("the provider answered %s (%d)", e.Code, e.Status)
+	}
+	return fmt.Sprintf("the provider answered %s (%d): %q", e.Code, e.Status, e.Description)
+}
+
+// Refusal returns the provider's error if err is its final "no" to a grant, and
+// nil if the same request may succeed later.
+//
+// Providers disagree on how to refuse a dead refresh token: the code may be
+// invalid_request or access_denied, and the status 403 or even 200. So the
+// passing failures are the ones that are listed, and every other OAuth error is
+// final. An answer that is not an OAuth error is never final.
+func Refusal(err error) *Error {
+	e, ok := errors.AsType[*Error](err)
+	if !ok || e.Status >= 500 || e.Status == http.StatusTooManyRequests || e.blamesClient() {
+		return nil
+	}
+	switch e.Code {
+	case "temporarily_unavailable", "server_error", "use_dpop_nonce", "invalid_dpop_proof":
+		return nil
+	}
+	return e
+}
+
+// blamesClient reports a failed client authentication. That is a fault of the
+// set-up and says nothing about the user. Keycloak calls it unauthorized_client.
+func (e *Error) blamesClient() bool {
+	return e.Code == "invalid_client" || e.Code == "unauthorized_client" && e.Status == http.StatusUnauthorized
+}
+
+// isErrorCode tells an OAuth error code from the "error": "Not Found" of a web
+// framework or firewall in front of the provider.
+func isErrorCode(s string) bool {
+	return s != "" && len(s) <= 64 && strings.Trim(s, "abcdefghijklmnopqrstuvwxyz0123456789_-.") == ""
+}

@@ -1,0 +1,147 @@
+package oidc
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+// Tokens is a token response.
+type Tokens struct {
+	Access secret.Text
+	// Bound reports that Access is a DPoP token.
+	Bound bool
+	// Lifetime is zero if the provider does not say.
+	Lifetime time.Duration
+	// Refresh and ID are empty if the provider sent none.
+	Refresh secret.Text
+	ID      secret.Text
+}
+
+// A Target narrows a token. The zero value asks for what the login granted.
+type Target struct {
+	// Scope is a space-separated list.
+	Scope    string
+	Audience string
+	Resource string
+}
+
+func (t Target) addTo(form url.Values) url.Values {
+	for name, value := range map[string]string{"scope": t.Scope, "audience": t.Audience, "resource": t.Resource} {
+		if value != "" {
+			form.Set(name, value)
+		}
+	}
+	return form
+}
+
+// Refresh spends the refresh token of a user (RFC 6749, section 6). It may
+// return Tokens together with an error: their refresh token is the only one left.
+func (p *Provider) Refresh(ctx context.Context, user *Identity, refreshToken secret.Text, target Target, key secret.Text) (*Tokens, error) {
+	meta, err := p.metadataFor(ctx, user)
+	if err != nil {
+		return nil, err
+	}
+	tokens, err := p.grant(ctx, meta, key, target.addTo(url.Values{
+		"grant_type":    {"refresh_token"},
+		"refresh_token": {refreshToken.Reveal()},
+	}))
+	if err != nil {
+		return tokens, err
+	}
+	// Core, section 12.2. This needs no keys, so it holds while they are out
+	// of reach. Nothing in the token is believed until Update has verified it.
+	if claims := unverifiedClaims(tokens.ID); claims != nil && (issuerOf(claims) != user.Issuer || claims.text("sub") != user.Subject) {
+		return tokens, fmt.Errorf("%w: the refreshed ID token has another iss or sub", ErrOtherUser)
+	}
+	return tokens, nil
+}
+
+// Exchange trades a user's access token for another (RFC 8693).
+func (p *Provider) Exchange(ctx context.Context, user *Identity, accessToken secret.Text, target Target, key secret.Text) (*Tokens, error) {
+	const accessTokenType = "urn:ietf:params:oauth:token-type:access_token" //nolint:gosec // a name, not a credential
+	meta, err := p.metadataFor(ctx, user)
+	if err != nil {
+		return nil, err
+	}
+	tokens, err := p.grant(ctx, meta, key, target.addTo(url.Values{
+		"grant_type":           {"urn:ietf:params:oauth:grant-type:token-exchange"},
+		"subject_token":        {accessToken.Reveal()},
+		"subject_token_type":   {accessTokenType},
+		"requested_token_type": {accessTokenType},
+	}))
+	if err != nil {
+		return nil, err
+	}
+	tokens.Refresh, tokens.ID = "", "" // they belong to another grant than the session's
+	return tokens, nil
+}
+
+// ClientCredentials gets a token for the gateway itself (RFC 6749, section 4.4).
+func (p *Provider) ClientCredentials(ctx context.Context, target Target, key secret.Text) (*Tokens, error) {
+	meta, err := p.Metadata(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return p.grant(ctx, meta, key, target.addTo(url.Values{"grant_type": {"client_credentials"}}))
+}
+
+// CheckCredentials reports whether the provider accepts this client. It redeems
+// a made-up code: a provider authenticates the client before it looks at that.
+func (p *Provider) CheckCredentials(ctx context.Context) error {
+	key, err := p.NewDPoPKey()
+	if err != nil {
+		return err
+	}
+	_, _, err = p.Redeem(ctx, secret.Text(rand.Text()), AuthRequest{Verifier: secret.Random(), DPoPKey: key})
+	if e, ok := errors.AsType[*Error](err); ok && (e.blamesClient() || e.Status == 401 || e.Code == "unauthorized_client") {
+		return fmt.Errorf("%w; compare client_id, auth_method and the secret or key with the registration", err)
+	}
+	if Refusal(err) != nil {
+		return nil
+	}
+	return err
+}
+
+// metadataFor keeps a user's tokens from going to another issuer that has since
+// been configured under the same name.
+func (p *Provider) metadataFor(ctx context.Context, user *Identity) (*Metadata, error) {
+	meta, err := p.Metadata(ctx)
+	if err == nil && !p.issuedBy(meta, user.Issuer) {
+		return nil, fmt.Errorf("%w: the session's issuer %q is no longer configured", ErrOtherUser, user.Issuer)
+	}
+	return meta, err
+}
+
+func (p *Provider) grant(ctx context.Context, meta *Metadata, key secret.Text, form url.Values) (*Tokens, error) {
+	answer, err := p.post(ctx, meta, call{name: "token", url: meta.TokenEndpoint, form: form}, key)
+	if err != nil {
+		return nil, err
+	}
+	return parseTokens(answer, key != "")
+}
+
+func parseTokens(answer object, proved bool) (*Tokens, error) {
+	tokens := &Tokens{
+		Access:  secret.Text(answer.text("access_token")),
+		Bound:   proved && strings.EqualFold(answer.text("token_type"), "DPoP"),
+		Refresh: secret.Text(answer.text("refresh_token")),
+		ID:      secret.Text(answer.text("id_token")),
+	}
+	// The token goes into a header, so it must be printable ASCII (RFC 6749, appendix A.12).
+	if tokens.Access == "" || strings.ContainsFunc(tokens.Access.Reveal(), func(r rune) bool { return r < ' ' || r > '~' }) {
+		return tokens, invalid("token response", "it has no usable access_token")
+	}
+	if lifetime, ok := answer.seconds("expires_in"); ok {
+		tokens.Lifetime = lifetime
+	} else if expires, ok := unverifiedClaims(tokens.Access).date("exp"); ok {
+		tokens.Lifetime = max(time.Until(expires), time.Second)
+	}
+	return tokens, nil
+}

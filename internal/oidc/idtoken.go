@@ -1,0 +1,85 @@
+package oidc
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+const (
+	// leeway allows for the difference between the provider's clock and ours.
+	leeway = 30 * time.Second
+	// maxTokenAge bounds iat from below, whatever exp says.
+	maxTokenAge = time.Hour
+)
+
+// verifyIDToken is Core, section 3.1.3.7, but for nonce and auth_time, which
+// only a login can check.
+func (p *Provider) verifyIDToken(ctx context.Context, meta *Metadata, token secret.Text) (object, error) {
+	const what = "ID token"
+	if token == "" {
+		return nil, invalid("token response", "it has no ID token; the client must be allowed the openid scope")
+	}
+	claims, typ, err := p.verifySignature(ctx, meta, what, token.Reveal(), time.Now)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.checkClaims(meta, what, claims); err != nil {
+		return nil, err
+	}
+	_, hasParty := claims["azp"]
+	switch {
+	case isType(typ, "logout+jwt") || isType(typ, "at+jwt"):
+		return nil, invalid(what, "its typ is %q", typ)
+	case claims.text("sub") == "":
+		return nil, invalid(what, "it has no sub")
+	case (hasParty || len(names(claims["aud"])) > 1) && claims.text("azp") != p.opts.ClientID:
+		return nil, invalid(what, "its azp is not this client")
+	}
+	return claims, nil
+}
+
+// checkClaims holds what ID tokens and logout tokens have in common.
+func (p *Provider) checkClaims(meta *Metadata, what string, claims object) error {
+	now := time.Now()
+	iss := issuerOf(claims)
+	expires, hasExpiry := claims.date("exp")
+	issued, hasIssued := claims.date("iat")
+	notBefore, _ := claims.date("nbf")
+	switch {
+	case !p.issuedBy(meta, iss):
+		return invalid(what, "its iss, %.200q, is not this provider or one of its listed tenants", iss)
+	case iss != forTenant(meta.Issuer, claims.text("tid")):
+		return invalid(what, "its tid is not the tenant in its iss")
+	case !slices.Contains(names(claims["aud"]), p.opts.ClientID):
+		return invalid(what, "its aud does not name this client")
+	case !hasExpiry:
+		return invalid(what, "it has no exp")
+	case !hasIssued:
+		return invalid(what, "it has no iat")
+	case now.After(expires.Add(leeway)):
+		return invalid(what, "its exp has passed; check the clocks")
+	case issued.After(now.Add(leeway)) || notBefore.After(now.Add(leeway)):
+		return invalid(what, "its iat or nbf is in the future; check the clocks")
+	case issued.Before(now.Add(-maxTokenAge)):
+		return invalid(what, "its iat is more than an hour ago; check the clocks")
+	}
+	return nil
+}
+
+// issuerOf returns iss. Google documents that it may leave out the scheme.
+func issuerOf(claims object) string {
+	iss := claims.text("iss")
+	if iss == "accounts.google.com" {
+		return "https://" + iss
+	}
+	return iss
+}
+
+// isType compares a typ header (RFC 7515, section 4.1.9).
+func isType(typ, want string) bool {
+	return strings.TrimPrefix(strings.ToLower(typ), "application/") == want
+}

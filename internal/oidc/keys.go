@@ -1,0 +1,141 @@
+package oidc
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+)
+
+// strangerInterval is how often tokens that anyone can post may cause a fetch
+// of the key set.
+const strangerInterval = 5 * time.Second
+
+type keySet []signingKey
+
+type signingKey struct {
+	jose.JSONWebKey
+	// issuer, where the provider states one, is the only one that the key signs for.
+	issuer string
+}
+
+type keySource struct {
+	*document[keySet]
+
+	mu           sync.Mutex
+	lastStranger time.Time
+}
+
+// strangerCutoff says how recent a fetch must be for a stranger's token. It
+// moves forward at most once in strangerInterval.
+func (s *keySource) strangerCutoff() time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Since(s.lastStranger) >= strangerInterval {
+		s.lastStranger = time.Now()
+	}
+	return s.lastStranger
+}
+
+// CheckKeys reports whether the provider's signing keys can be had.
+func (p *Provider) CheckKeys(ctx context.Context) error {
+	_, err := p.keys.since(ctx, time.Now())
+	return err
+}
+
+func (p *Provider) fetchKeys(ctx context.Context) (*keySet, error) {
+	meta, err := p.Metadata(ctx)
+	if err != nil {
+		return nil, err
+	}
+	r, err := p.send(ctx, call{name: "keys", url: meta.JWKSURI})
+	if err != nil {
+		return nil, err
+	}
+	var published struct{ Keys []json.RawMessage }
+	if r.status != http.StatusOK || json.Unmarshal(r.body, &published) != nil {
+		return nil, fmt.Errorf("%s answered %d and no key set", meta.JWKSURI, r.status)
+	}
+	var set keySet
+	for _, raw := range published.Keys {
+		// Keys of other types and uses are skipped (RFC 7517, section 5).
+		var key jose.JSONWebKey
+		if key.UnmarshalJSON(raw) == nil && key.IsPublic() && key.Use != "enc" {
+			members, _ := parseObject(raw)
+			set = append(set, signingKey{key, members.text("issuer")})
+		}
+	}
+	if len(set) == 0 {
+		return nil, fmt.Errorf("%s lists no signing key; give this client an RSA or EC signing key at the provider", meta.JWKSURI)
+	}
+	return &set, nil
+}
+
+// verifySignature returns the claims and the type of a JWT that one of the
+// provider's keys has signed. If no cached key did, it asks for keys fetched
+// after cutoff, which is how they rotate.
+func (p *Provider) verifySignature(ctx context.Context, meta *Metadata, what, token string, cutoff func() time.Time) (claims object, typ string, err error) {
+	signed, err := jose.ParseSignedCompact(token, algorithms(meta))
+	if wrong, ok := errors.AsType[*jose.ErrUnexpectedSignatureAlgorithm](err); ok {
+		return nil, "", invalid(what, "its algorithm is %.16q; the provider must sign with a public key and an algorithm that it advertises", wrong.Got)
+	}
+	if err != nil {
+		return nil, "", invalid(what, "it is not a signed JWT")
+	}
+	typ, _ = signed.Signatures[0].Protected.ExtraHeaders[jose.HeaderType].(string)
+
+	if set, fresh := p.keys.cached(); fresh {
+		if claims := set.verify(signed); claims != nil {
+			return claims, typ, nil
+		}
+	}
+	set, err := p.keys.since(ctx, cutoff())
+	if claims := set.verify(signed); claims != nil {
+		return claims, typ, nil
+	}
+	if err != nil {
+		return nil, "", fmt.Errorf("checking the %s: %w", what, err)
+	}
+	return nil, "", invalid(what, "its signature is not by any of the provider's keys")
+}
+
+// algorithms are the asymmetric ones among those that the provider advertises.
+// "none" and the HMACs are never among them.
+func algorithms(meta *Metadata) []jose.SignatureAlgorithm {
+	return slices.DeleteFunc([]jose.SignatureAlgorithm{
+		jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512,
+		jose.ES256, jose.ES384, jose.ES512, jose.EdDSA,
+	}, func(alg jose.SignatureAlgorithm) bool {
+		// Every provider must support RS256, advertised or not.
+		return alg != jose.RS256 && len(meta.SigningAlgorithms) > 0 && !slices.Contains(meta.SigningAlgorithms, string(alg))
+	})
+}
+
+// verify returns the claims, or nil. A token with no kid is tried with each key.
+func (s *keySet) verify(signed *jose.JSONWebSignature) object {
+	if s == nil {
+		return nil
+	}
+	header := signed.Signatures[0].Protected
+	for _, key := range *s {
+		if header.KeyID != "" && key.KeyID != "" && header.KeyID != key.KeyID ||
+			key.Algorithm != "" && key.Algorithm != header.Algorithm {
+			continue
+		}
+		payload, err := signed.Verify(key.Key)
+		if err != nil {
+			continue
+		}
+		claims, _ := parseObject(payload)
+		if key.issuer == "" || forTenant(key.issuer, claims.text("tid")) == claims.text("iss") {
+			return claims
+		}
+	}
+	return nil
+}

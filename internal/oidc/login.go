@@ -1,0 +1,136 @@
+package oidc
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"maps"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/dpop"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+// An AuthRequest is one run of the authorization code flow. The caller keeps
+// it from AuthorizationURL until Redeem.
+type AuthRequest struct {
+	State    string
+	Nonce    secret.Text
+	Verifier secret.Text
+	DPoPKey  secret.Text
+	// Params are prompt, login_hint, ui_locales, max_age and acr_values.
+	Params  url.Values
+	Started time.Time
+}
+
+// AuthorizationURL returns where to send the browser. With pushed
+// authorization requests (RFC 9126) it calls the provider first.
+func (p *Provider) AuthorizationURL(ctx context.Context, req AuthRequest) (string, error) {
+	meta, err := p.Metadata(ctx)
+	if err != nil {
+		return "", err
+	}
+	params, err := p.authorizationParams(req)
+	if err != nil {
+		return "", err
+	}
+	if meta.PAREndpoint == "" || p.opts.PAR != nil && !*p.opts.PAR {
+		return withQuery(meta.AuthorizationEndpoint, params), nil
+	}
+	answer, err := p.post(ctx, meta, call{name: "par", url: meta.PAREndpoint, form: params}, "")
+	if err != nil {
+		return "", err
+	}
+	uri := answer.text("request_uri")
+	if uri == "" {
+		return "", errors.New("the par endpoint's answer has no request_uri; set par: false if the provider does not support it")
+	}
+	return withQuery(meta.AuthorizationEndpoint, url.Values{"client_id": {p.opts.ClientID}, "request_uri": {uri}}), nil
+}
+
+func (p *Provider) authorizationParams(req AuthRequest) (url.Values, error) {
+	params := url.Values{}
+	for name, value := range p.opts.AuthParams {
+		params.Set(name, value)
+	}
+	maps.Copy(params, req.Params)
+	for _, resource := range p.opts.Resources {
+		if resource != p.opts.AuthParams["resource"] {
+			params.Add("resource", resource)
+		}
+	}
+	challenge := sha256.Sum256([]byte(req.Verifier.Reveal()))
+	params.Set("response_type", "code")
+	params.Set("client_id", p.opts.ClientID)
+	params.Set("redirect_uri", p.opts.RedirectURI)
+	params.Set("scope", strings.Join(p.opts.Scopes, " "))
+	params.Set("state", req.State)
+	params.Set("nonce", req.Nonce.Reveal())
+	params.Set("code_challenge", base64.RawURLEncoding.EncodeToString(challenge[:]))
+	params.Set("code_challenge_method", "S256")
+	if req.DPoPKey != "" {
+		thumbprint, err := dpop.Thumbprint(req.DPoPKey)
+		if err != nil {
+			return nil, err
+		}
+		params.Set("dpop_jkt", thumbprint)
+	}
+	return params, nil
+}
+
+// CheckResponseIssuer is RFC 9207, section 2.4, for the query of a callback.
+func (p *Provider) CheckResponseIssuer(ctx context.Context, query url.Values) error {
+	const what = "authorization response"
+	meta, err := p.Metadata(ctx)
+	switch iss := query["iss"]; {
+	case err != nil:
+		return err
+	case len(iss) == 0 && meta.SendsIssuer:
+		return invalid(what, "it has no iss, though this provider sends one")
+	case len(iss) > 1 || len(iss) == 1 && !p.issuedBy(meta, iss[0]):
+		return invalid(what, "its iss is not this provider")
+	}
+	return nil
+}
+
+// Redeem exchanges a code for tokens and returns the user they stand for.
+func (p *Provider) Redeem(ctx context.Context, code secret.Text, req AuthRequest) (*Tokens, *Identity, error) {
+	meta, err := p.Metadata(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	tokens, err := p.grant(ctx, meta, req.DPoPKey, url.Values{
+		"grant_type":    {"authorization_code"},
+		"code":          {code.Reveal()},
+		"code_verifier": {req.Verifier.Reveal()},
+		"redirect_uri":  {p.opts.RedirectURI},
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	if req.DPoPKey != "" && !tokens.Bound {
+		return nil, nil, invalid("token response", "its token is not bound to the DPoP key; turn DPoP on at the provider, or set dpop: false")
+	}
+	claims, err := p.verifyIDToken(ctx, meta, tokens.ID)
+	if err != nil {
+		return nil, nil, err
+	}
+	if !req.Nonce.Matches(claims.text("nonce")) {
+		return nil, nil, invalid("ID token", "its nonce is not this login's")
+	}
+	identity := &Identity{Issuer: issuerOf(claims), Subject: claims.text("sub"), SessionID: claims.text("sid"), ACR: claims.text("acr")}
+	identity.AuthTime, _ = claims.date("auth_time")
+	if maxAge, err := strconv.ParseInt(req.Params.Get("max_age"), 10, 32); err == nil {
+		if identity.AuthTime.Before(req.Started.Add(-time.Duration(maxAge)*time.Second - leeway)) {
+			return nil, nil, invalid("ID token", "its auth_time is missing or older than the max_age that was asked for")
+		}
+	}
+	if err := p.describe(ctx, meta, identity, claims, tokens, req.DPoPKey); err != nil {
+		return nil, nil, err
+	}
+	return tokens, identity, nil
+}

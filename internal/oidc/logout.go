@@ -1,0 +1,97 @@
+package oidc
+
+import (
+	"cmp"
+	"context"
+	"net/url"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+// Revoke asks the provider to revoke a user's token (RFC 7009), if it can and
+// the configuration allows. The hint is refresh_token or access_token.
+func (p *Provider) Revoke(ctx context.Context, user *Identity, token secret.Text, hint string) error {
+	if !p.opts.RevokeOnLogout {
+		return nil
+	}
+	meta, err := p.metadataFor(ctx, user)
+	if err != nil || meta.RevocationEndpoint == "" {
+		return err
+	}
+	form := url.Values{"token": {token.Reveal()}, "token_type_hint": {hint}}
+	_, err = p.post(ctx, meta, call{name: "revocation", url: meta.RevocationEndpoint, form: form}, "")
+	return err
+}
+
+// MayHaveLogout reports, without I/O, whether EndSessionURL could have an answer.
+func (p *Provider) MayHaveLogout() bool {
+	meta, _ := p.metadata.cached()
+	return meta == nil || cmp.Or(p.opts.LogoutURL, meta.EndSessionEndpoint) != ""
+}
+
+// EndSessionURL returns where a browser ends its session at the provider
+// (OpenID Connect RP-Initiated Logout 1.0), or "" if there is no such place.
+func (p *Provider) EndSessionURL(ctx context.Context, idToken secret.Text, returnTo string) (string, error) {
+	endpoint := p.opts.LogoutURL
+	if endpoint == "" {
+		meta, err := p.Metadata(ctx)
+		if err != nil || meta.EndSessionEndpoint == "" {
+			return "", err
+		}
+		endpoint = meta.EndSessionEndpoint
+	}
+	params := url.Values{"client_id": {p.opts.ClientID}, p.opts.LogoutReturnParam: {returnTo}}
+	if p.opts.LogoutReturnParam == "post_logout_redirect_uri" {
+		params.Set("id_token_hint", idToken.Reveal())
+	}
+	return withQuery(endpoint, params), nil
+}
+
+// A LogoutToken asks for the end of the sessions that match its SessionID and
+// Subject. One of the two may be empty.
+type LogoutToken struct {
+	Issuer    string
+	Subject   string
+	SessionID string
+	// ID is the jti. The caller must refuse it a second time until ValidUntil.
+	ID         string
+	ValidUntil time.Time
+}
+
+// VerifyLogoutToken is OpenID Connect Back-Channel Logout 1.0, section 2.6.
+func (p *Provider) VerifyLogoutToken(ctx context.Context, token string) (*LogoutToken, error) {
+	const what = "logout token"
+	meta, err := p.Metadata(ctx)
+	if err != nil {
+		return nil, err
+	}
+	claims, typ, err := p.verifySignature(ctx, meta, what, token, p.keys.strangerCutoff)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.checkClaims(meta, what, claims); err != nil {
+		return nil, err
+	}
+	issued, _ := claims.date("iat")
+	logout := &LogoutToken{
+		Issuer: issuerOf(claims), Subject: claims.text("sub"), SessionID: claims.text("sid"),
+		ID: claims.text("jti"), ValidUntil: issued.Add(maxTokenAge + leeway),
+	}
+	events, _ := claims["events"].(map[string]any)
+	_, hasEvent := events["http://schemas.openid.net/event/backchannel-logout"].(map[string]any)
+	_, hasNonce := claims["nonce"]
+	switch {
+	case typ != "" && !isType(typ, "logout+jwt") && !isType(typ, "jwt"):
+		return nil, invalid(what, "its typ is %.32q", typ)
+	case !hasEvent:
+		return nil, invalid(what, "it has no back-channel logout event")
+	case hasNonce:
+		return nil, invalid(what, "it has a nonce")
+	case logout.Subject == "" && logout.SessionID == "":
+		return nil, invalid(what, "it has neither sub nor sid")
+	case logout.ID == "":
+		return nil, invalid(what, "it has no jti")
+	}
+	return logout, nil
+}

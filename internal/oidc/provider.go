@@ -1,0 +1,109 @@
+// Package oidc is the client side of OAuth 2.0 and OpenID Connect: discovery,
+// grants, client authentication and the checks on what a provider sends back.
+// It keeps no state about users.
+//
+// "Core" in a comment is OpenID Connect Core 1.0.
+package oidc
+
+import (
+	"crypto/tls"
+	"log/slog"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+
+	"github.com/cloakroom-bff/cloakroom/internal/dpop"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+// Options describe a provider and this client's registration with it. The
+// fields that share a name with a configuration key mean the same.
+type Options struct {
+	Name        string
+	DisplayName string
+
+	Issuer       string
+	Tenants      []string
+	DiscoveryURL string
+	InternalURL  *url.URL
+	// TLS holds the trusted roots and, for tls_client_auth, the certificate.
+	TLS *tls.Config
+
+	ClientID     string
+	ClientSecret secret.Text
+	AuthMethod   string
+	// AssertionKey signs for private_key_jwt; see ParseAssertionKey.
+	AssertionKey      *jose.JSONWebKey
+	AssertionAudience string
+
+	RedirectURI string
+	Scopes      []string
+	// Resources are the APIs that tokens will later be narrowed to (RFC 8707).
+	Resources  []string
+	AuthParams map[string]string
+	PAR        *bool
+	DPoP       bool
+
+	RolesClaim string
+	Claims     []string
+
+	RevokeOnLogout    bool
+	LogoutURL         string
+	LogoutReturnParam string
+
+	Logger *slog.Logger
+	// Observe is told how long each call to an endpoint took.
+	Observe func(endpoint string, took time.Duration)
+}
+
+// A Provider is safe for concurrent use.
+type Provider struct {
+	opts     Options
+	client   *http.Client
+	metadata *document[Metadata]
+	keys     *keySource
+	dpop     dpop.Server
+}
+
+// New does no I/O: the discovery document and the keys are fetched when they
+// are first needed, so a gateway starts while its provider is down.
+func New(opts Options) *Provider {
+	p := &Provider{opts: opts, client: newHTTPClient(opts.TLS)}
+	p.metadata = newDocument(p.discover)
+	p.keys = &keySource{document: newDocument(p.fetchKeys)}
+	return p
+}
+
+// Name returns the provider's name in the configuration.
+func (p *Provider) Name() string { return p.opts.Name }
+
+// DisplayName returns the name that users see.
+func (p *Provider) DisplayName() string { return p.opts.DisplayName }
+
+// NewDPoPKey returns a key to bind tokens to, or "" if DPoP is off.
+func (p *Provider) NewDPoPKey() (secret.Text, error) {
+	if !p.opts.DPoP {
+		return "", nil
+	}
+	return dpop.NewKey()
+}
+
+// tenantPlaceholder stands for the tenant in a multi-tenant issuer.
+const tenantPlaceholder = "{tenantid}"
+
+// issuedBy reports whether iss names this provider: exactly its issuer or, for
+// a multi-tenant provider, the issuer of one of the listed tenants.
+func (p *Provider) issuedBy(meta *Metadata, iss string) bool {
+	if !strings.Contains(meta.Issuer, tenantPlaceholder) {
+		return iss == meta.Issuer
+	}
+	return slices.ContainsFunc(p.opts.Tenants, func(tenant string) bool { return iss == forTenant(meta.Issuer, tenant) })
+}
+
+func forTenant(issuer, tenant string) string {
+	return strings.Replace(issuer, tenantPlaceholder, tenant, 1)
+}
