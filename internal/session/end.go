@@ -1,0 +1,123 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+	"github.com/cloakroom-bff/cloakroom/store"
+)
+
+const revokeTimeout = 10 * time.Second
+
+// A Reason is why a session ends. It decides the audit event, and whether the
+// refresh token is revoked.
+type Reason struct {
+	event, name string
+	revoke      bool
+}
+
+// A token is not revoked where the browser may sign in again, or has: at
+// providers such as Keycloak the old login and the new can share one grant.
+var (
+	Logout            = Reason{"logout", "user", true}
+	BackChannel       = Reason{"logout", "back_channel", true}
+	RevokedByUser     = Reason{"revocation", "revoked_by_user", true}
+	RevokedByOperator = Reason{"revocation", "revoked_by_operator", true}
+	Replaced          = Reason{"session_ended", "replaced", false}
+	IdleTimeout       = Reason{"session_ended", "idle_timeout", false}
+	AbsoluteTimeout   = Reason{"session_ended", "absolute_timeout", false}
+	TokenExpired      = Reason{"session_ended", "token_expired", false}
+	RefreshRefused    = Reason{"session_ended", "refresh_refused", false}
+	UserChanged       = Reason{"session_ended", "user_changed", false}
+)
+
+// Ended is what a logout at the provider needs of an ended session.
+type Ended struct {
+	Provider string
+	IDToken  secret.Text
+}
+
+// End deletes a session. Unless it returns ErrStore, the record is gone.
+func (m *Manager) End(ctx context.Context, key Key, reason Reason) (Ended, error) {
+	// The value comes from the delete itself, so the token that is revoked is
+	// the newest, and a caller that leaves cannot come between the two.
+	value, err := m.store.Delete(context.WithoutCancel(ctx), string(key))
+	if err != nil {
+		return Ended{}, storeError(err)
+	}
+	m.watcher.end(key)
+	s, err := m.open(key, store.Record{Value: value})
+	if err != nil {
+		return Ended{}, err
+	}
+	m.audit(reason.event, reason.name, s)
+	m.metrics.Logouts.WithLabelValues(s.Provider, reason.name).Inc()
+	d, err := s.details()
+	if err != nil {
+		return Ended{}, err
+	}
+	if reason.revoke {
+		m.revoke(s, d, &oidc.Tokens{Refresh: secret.Text(d.RefreshToken), Access: s.slot(mainSlot).token})
+	}
+	return Ended{Provider: s.Provider, IDToken: secret.Text(d.IDToken)}, nil
+}
+
+// EndAll ends the sessions and returns how many of them were still there.
+func (m *Manager) EndAll(ctx context.Context, sessions []*Session, reason Reason) (int, error) {
+	ended := 0
+	for _, s := range sessions {
+		_, err := m.End(ctx, s.Key, reason)
+		if errors.Is(err, ErrStore) {
+			return ended, err
+		}
+		if err == nil {
+			ended++
+		}
+	}
+	return ended, nil
+}
+
+// EndOwn ends a session at the request of its user, who is using current.
+func (m *Manager) EndOwn(ctx context.Context, current, target *Session) error {
+	reason := RevokedByUser
+	mine, _ := current.details()
+	theirs, _ := target.details()
+	if current.Key != target.Key && mine != nil && theirs != nil && mine.SessionID != "" && mine.SessionID == theirs.SessionID {
+		reason.revoke = false // it could take the current session's grant along
+	}
+	_, err := m.EndAll(ctx, []*Session{target}, reason)
+	return err
+}
+
+// revoke sends the refresh token, or failing that the access token, to be
+// revoked in the background. There is one attempt: the token exists nowhere else.
+func (m *Manager) revoke(s *Session, d *details, tokens *oidc.Tokens) {
+	p, ok := m.settings.Load().providers[s.Provider]
+	token, hint := tokens.Refresh, "refresh_token"
+	if token == "" {
+		token, hint = tokens.Access, "access_token"
+	}
+	if !ok || token == "" {
+		return
+	}
+	send := func() {
+		p.calls <- struct{}{}
+		defer func() { <-p.calls }()
+		ctx, cancel := context.WithTimeout(m.ctx, revokeTimeout)
+		defer cancel()
+		if err := p.Revoke(ctx, s.identity(d), token, hint); err != nil {
+			m.log.Warn("an ended session's token was not revoked", "provider", s.Provider, "session", s.Key.ID(), "error", err)
+		}
+	}
+	if !m.begin() {
+		send()
+		return
+	}
+	go func() {
+		defer m.work.Done()
+		send()
+	}()
+}

@@ -1,0 +1,143 @@
+package session
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/singleflight"
+
+	"github.com/cloakroom-bff/cloakroom/internal/metrics"
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/seal"
+	"github.com/cloakroom-bff/cloakroom/store"
+)
+
+// maxProviderCalls bounds one instance's refreshes and revocations in flight at
+// one provider, for when thousands of tokens expire together.
+const maxProviderCalls = 64
+
+// Settings are the parts of a Manager that a reload may replace.
+type Settings struct {
+	Keys            *seal.Keyring
+	Providers       []*oidc.Provider
+	IdleTimeout     time.Duration
+	AbsoluteTimeout time.Duration
+}
+
+type settings struct {
+	Settings
+	providers map[string]provider
+}
+
+type provider struct {
+	*oidc.Provider
+	calls chan struct{} // holds a value for each call in flight
+}
+
+// A Manager is safe for concurrent use, and any number may share a store.
+type Manager struct {
+	store    store.Store
+	log      *slog.Logger
+	metrics  *metrics.Metrics
+	settings atomic.Pointer[settings]
+
+	flights  singleflight.Group
+	touching sync.Map // the keys whose idle expiry is being written
+	watcher  watcher
+
+	// Work that must outlive the request that caused it runs under ctx.
+	ctx     context.Context
+	abort   context.CancelFunc
+	mu      sync.Mutex
+	closing chan struct{}
+	work    sync.WaitGroup
+}
+
+// NewManager returns a Manager that needs [Manager.Configure] before use.
+func NewManager(st store.Store, log *slog.Logger, m *metrics.Metrics) *Manager {
+	ctx, abort := context.WithCancel(context.Background())
+	return &Manager{store: st, log: log, metrics: m, ctx: ctx, abort: abort, closing: make(chan struct{})}
+}
+
+// Configure replaces the settings. Refreshes and streams in flight go on.
+func (m *Manager) Configure(s Settings) {
+	next := &settings{Settings: s, providers: map[string]provider{}}
+	for _, p := range s.Providers {
+		next.providers[p.Name()] = provider{p, make(chan struct{}, maxProviderCalls)}
+	}
+	m.settings.Store(next)
+}
+
+// Provider returns the named provider, or nil.
+func (m *Manager) Provider(name string) *oidc.Provider {
+	return m.settings.Load().providers[name].Provider
+}
+
+// Ping reports whether the store answers.
+func (m *Manager) Ping(ctx context.Context) error {
+	if _, err := m.store.Missing(ctx, []string{"ping"}); err != nil {
+		return storeFailure(err)
+	}
+	return nil
+}
+
+// Shutdown closes the streams and waits until every refresh that has reached
+// its provider is stored and every revocation is sent, or until ctx ends.
+func (m *Manager) Shutdown(ctx context.Context) error {
+	m.CloseStreams()
+	m.mu.Lock()
+	if !m.isClosing() {
+		close(m.closing)
+	}
+	m.mu.Unlock()
+
+	stop := context.AfterFunc(ctx, m.abort)
+	m.work.Wait()
+	if !stop() {
+		return fmt.Errorf("waiting for refreshes in flight: %w", ctx.Err())
+	}
+	return nil
+}
+
+// begin registers work for Shutdown to wait for; m.work.Done ends it. It
+// returns false once Shutdown has been called.
+func (m *Manager) begin() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.isClosing() {
+		return false
+	}
+	m.work.Add(1)
+	return true
+}
+
+func (m *Manager) isClosing() bool {
+	select {
+	case <-m.closing:
+		return true
+	default:
+		return false
+	}
+}
+
+func (m *Manager) audit(event, reason string, s *Session) {
+	m.log.Info("audit", "event", event, "reason", reason, "provider", s.Provider, "sub", s.Subject, "session", s.Key.ID())
+}
+
+func storeFailure(err error) error {
+	return fmt.Errorf("%w: %w", ErrStore, err)
+}
+
+// sleep waits for d and reports whether it did so before stop was closed.
+func sleep(stop <-chan struct{}, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-stop:
+		return false
+	}
+}

@@ -1,0 +1,190 @@
+package session
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/seal"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+// This file is format version 1 of a session, inside the envelope of package
+// seal. Stored sessions must open in every later release: a field may be added
+// at the end of the head or as a new member of the tail, and nothing else may change.
+
+// details is the tail, as JSON.
+type details struct {
+	Issuer       string         `json:"iss"`
+	SessionID    string         `json:"sid,omitempty"`
+	RefreshToken string         `json:"refresh_token,omitempty"`
+	IDToken      string         `json:"id_token"`
+	Claims       map[string]any `json:"claims,omitempty"`
+	RolesSource  string         `json:"roles_source,omitempty"`
+	UserAgent    string         `json:"user_agent,omitempty"`
+	IP           string         `json:"ip,omitempty"`
+	// Replaces lists the sessions that this one's login ended.
+	Replaces []Key `json:"replaces,omitempty"`
+	// Refreshing names the lease holder that is waiting for the provider.
+	Refreshing string `json:"refreshing,omitempty"`
+}
+
+// details returns a copy of the tail that the caller may change.
+func (s *Session) details() (*details, error) {
+	plain, err := s.tail.Open()
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNoSession, err)
+	}
+	var d details
+	decoder := json.NewDecoder(bytes.NewReader(plain))
+	decoder.UseNumber()
+	if err := decoder.Decode(&d); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNoSession, seal.ErrDamaged)
+	}
+	return &d, nil
+}
+
+func (s *Session) identity(d *details) *oidc.Identity {
+	return &oidc.Identity{
+		Issuer: d.Issuer, Subject: s.Subject, SessionID: d.SessionID, ACR: s.ACR, AuthTime: s.AuthTime,
+		Claims: d.Claims, Roles: s.Roles, RolesSource: d.RolesSource,
+	}
+}
+
+func (s *Session) setIdentity(d *details, user *oidc.Identity) {
+	s.Subject, s.ACR, s.AuthTime, s.Roles = user.Subject, user.ACR, user.AuthTime, user.Roles
+	d.Issuer, d.SessionID, d.Claims, d.RolesSource = user.Issuer, user.SessionID, user.Claims, user.RolesSource
+}
+
+// The head is a sequence of unsigned varints. A text is its length and its
+// bytes, a time is microseconds since 1970 or 0, and a list starts with its length.
+
+func (s *Session) encodeHead() []byte {
+	var w writer
+	w.text(s.Provider)
+	w.text(s.Subject)
+	w.text(s.ACR)
+	w.time(s.AuthTime)
+	w.time(s.Created)
+	w.time(s.LastSeen)
+	w.time(s.Expires)
+	w.time(s.IdleExpires)
+	w.flag(s.renewable)
+	w.text(s.dpopKey.Reveal())
+	w.time(s.forcedAt)
+	w.number(int64(len(s.Roles)))
+	for _, role := range s.Roles {
+		w.text(role)
+	}
+	w.number(int64(len(s.slots)))
+	for _, t := range s.slots {
+		w.text(t.name)
+		w.text(t.token.Reveal())
+		w.flag(t.bound)
+		w.time(t.issued)
+		w.time(t.expires)
+		w.number(int64(t.failures))
+		w.time(t.retryAt)
+		w.flag(t.refused)
+	}
+	return w.bytes
+}
+
+func (s *Session) decodeHead(head []byte) error {
+	r := reader{bytes: head, string: string(head)}
+	s.Provider = r.text()
+	s.Subject = r.text()
+	s.ACR = r.text()
+	s.AuthTime = r.time()
+	s.Created = r.time()
+	s.LastSeen = r.time()
+	s.Expires = r.time()
+	s.IdleExpires = r.time()
+	s.renewable = r.flag()
+	s.dpopKey = secret.Text(r.text())
+	s.forcedAt = r.time()
+	s.Roles = make([]string, r.length())
+	for i := range s.Roles {
+		s.Roles[i] = r.text()
+	}
+	s.slots = make([]slot, r.length())
+	for i := range s.slots {
+		s.slots[i] = slot{
+			name: r.text(), token: secret.Text(r.text()), bound: r.flag(), issued: r.time(), expires: r.time(),
+			failures: int(r.number()), retryAt: r.time(), refused: r.flag(),
+		}
+	}
+	if r.failed {
+		return seal.ErrDamaged
+	}
+	return nil
+}
+
+type writer struct {
+	bytes []byte
+}
+
+func (w *writer) number(n int64) {
+	w.bytes = binary.AppendUvarint(w.bytes, uint64(max(n, 0)))
+}
+
+func (w *writer) text(s string) {
+	w.number(int64(len(s)))
+	w.bytes = append(w.bytes, s...)
+}
+
+func (w *writer) time(t time.Time) { w.number(t.UnixMicro()) }
+
+func (w *writer) flag(set bool) {
+	if set {
+		w.number(1)
+	} else {
+		w.number(0)
+	}
+}
+
+// A reader returns zero values once it has failed.
+type reader struct {
+	bytes  []byte
+	string string // the same bytes, so that each text is a slice and not a copy
+	at     int
+	failed bool
+}
+
+func (r *reader) number() int64 {
+	n, size := binary.Uvarint(r.bytes[r.at:])
+	if r.failed || size <= 0 || n >= 1<<63 {
+		r.failed = true
+		return 0
+	}
+	r.at += size
+	return int64(n)
+}
+
+// length reads a count of bytes or elements, which cannot exceed what is left.
+func (r *reader) length() int {
+	n := r.number()
+	if n > int64(len(r.bytes)-r.at) {
+		r.failed = true
+		return 0
+	}
+	return int(n)
+}
+
+func (r *reader) text() string {
+	n := r.length()
+	r.at += n
+	return r.string[r.at-n : r.at]
+}
+
+func (r *reader) time() time.Time {
+	if n := r.number(); n != 0 {
+		return time.UnixMicro(n)
+	}
+	return time.Time{}
+}
+
+func (r *reader) flag() bool { return r.number() != 0 }

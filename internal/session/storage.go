@@ -1,0 +1,124 @@
+package session
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/store"
+)
+
+// maxAfterlife is how long a record may stay in the store after its deadline.
+// It opens nothing then, but a browser that comes back can still be matched to
+// it, and the audit log can say why its session ended.
+const maxAfterlife = 10 * time.Minute
+
+// read asks the store for a session, live or not.
+func (m *Manager) read(ctx context.Context, key Key) (*Session, error) {
+	record, err := m.store.Get(ctx, string(key))
+	if err != nil {
+		return nil, storeError(err)
+	}
+	return m.open(key, record)
+}
+
+// open treats a record that it cannot read as no session, but leaves it in the
+// store: an instance with a newer key or version may have written it.
+func (m *Manager) open(key Key, record store.Record) (*Session, error) {
+	cfg := m.settings.Load()
+	s := &Session{Key: key, version: record.Version}
+	head, tail, err := cfg.Keys.Open(string(key), record.Value)
+	if err == nil {
+		s.tail, err = tail, s.decodeHead(head)
+	}
+	if err != nil {
+		m.log.Warn("a session cannot be opened", "session", key.ID(), "error", err)
+		return nil, fmt.Errorf("%w: %w", ErrNoSession, err)
+	}
+	// A shorter timeout applies at once; a longer one revives nothing.
+	s.Expires = earlier(s.Expires, s.Created.Add(cfg.AbsoluteTimeout))
+	s.IdleExpires = earlier(s.IdleExpires, s.LastSeen.Add(cfg.IdleTimeout))
+	return s, nil
+}
+
+// entry seals a session under the newest key.
+func (m *Manager) entry(s *Session, d *details) (store.Entry, error) {
+	cfg := m.settings.Load()
+	tail, err := json.Marshal(d)
+	if err != nil {
+		return store.Entry{}, fmt.Errorf("encoding a session: %w", err)
+	}
+	indexes := cfg.userIndexes(s.Provider, s.Subject)[:1]
+	if d.SessionID != "" {
+		indexes = append(indexes, cfg.sidIndexes(s.Provider, d.SessionID)[0])
+	}
+	return store.Entry{
+		Value:   cfg.Keys.Seal(string(s.Key), s.encodeHead(), tail),
+		TTL:     max(time.Until(s.Deadline())+min(cfg.IdleTimeout, maxAfterlife), time.Millisecond),
+		Indexes: indexes,
+	}, nil
+}
+
+func (cfg *settings) userIndexes(provider, subject string) []string {
+	return cfg.Keys.Blind("user", provider, subject)
+}
+
+func (cfg *settings) sidIndexes(provider, sid string) []string {
+	return cfg.Keys.Blind("sid", provider, sid)
+}
+
+// A change edits a copy of a session. Slices in it are shared: it replaces them.
+type change func(*Session, *details)
+
+type durability bool
+
+const (
+	durable    durability = false
+	expendable durability = true
+)
+
+// swap writes s with a change, unless the record has changed or gone since s
+// was read. So no write can undo another, or bring an ended session back.
+func (m *Manager) swap(ctx context.Context, s *Session, how durability, edit change) (*Session, error) {
+	d, err := s.details()
+	if err != nil {
+		return nil, err
+	}
+	next := *s
+	edit(&next, d)
+	e, err := m.entry(&next, d)
+	if err != nil {
+		return nil, storeFailure(err)
+	}
+	e.Expendable = bool(how)
+	if err := m.store.Swap(ctx, string(s.Key), s.version, e); err != nil {
+		return nil, storeError(err)
+	}
+	// The new version is unknown, so a further swap of the result conflicts.
+	return m.open(s.Key, store.Record{Value: slices.Clone(e.Value), Version: s.version})
+}
+
+// update applies a change to the current record, again after each conflict.
+func (m *Manager) update(ctx context.Context, key Key, how durability, edit change) (next *Session, err error) {
+	const attempts = 16
+	for range attempts {
+		var s *Session
+		if s, err = m.read(ctx, key); err != nil {
+			return nil, err
+		}
+		if next, err = m.swap(ctx, s, how, edit); !errors.Is(err, store.ErrConflict) {
+			break
+		}
+	}
+	return next, err
+}
+
+func storeError(err error) error {
+	if errors.Is(err, store.ErrNotFound) {
+		return ErrNoSession
+	}
+	return storeFailure(err)
+}

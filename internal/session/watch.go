@@ -1,0 +1,151 @@
+package session
+
+import (
+	"errors"
+	"sync"
+	"time"
+)
+
+// watchInterval is how often the store is asked about sessions with open
+// streams. Asking, unlike a published message, cannot be missed in a failover.
+const watchInterval = time.Second
+
+// A watcher knows this instance's open streams by their session.
+type watcher struct {
+	mu       sync.Mutex
+	sessions map[Key]*watched // streams with no session are under ""
+	polling  bool
+	closed   bool
+}
+
+type watched struct {
+	// deadline is the last known; use on any instance may have moved it since.
+	deadline time.Time
+	expires  time.Time
+	streams  map[*func()]struct{}
+}
+
+// Watch calls end soon after the session ends on any instance, or at
+// CloseStreams, unless stop is called first. The session may be nil, and end
+// must not block.
+func (m *Manager) Watch(s *Session, end func()) (stop func()) {
+	w := &m.watcher
+	if s == nil {
+		s = &Session{}
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.closed {
+		end()
+		return func() {}
+	}
+	if w.sessions == nil {
+		w.sessions = map[Key]*watched{}
+	}
+	key, entry := s.Key, w.sessions[s.Key]
+	if entry == nil {
+		entry = &watched{deadline: s.Deadline(), expires: s.Expires, streams: map[*func()]struct{}{}}
+		w.sessions[key] = entry
+	}
+	entry.streams[&end] = struct{}{}
+	if !w.polling {
+		w.polling = true
+		go m.poll()
+	}
+	m.metrics.OpenStreams.Inc()
+	return func() {
+		m.metrics.OpenStreams.Dec()
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if delete(entry.streams, &end); len(entry.streams) == 0 && w.sessions[key] == entry {
+			delete(w.sessions, key)
+		}
+	}
+}
+
+// CloseStreams ends every stream, now and from now on.
+func (m *Manager) CloseStreams() {
+	w := &m.watcher
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.closed = true
+	for key := range w.sessions {
+		w.endLocked(key)
+	}
+}
+
+// poll runs while there are streams. While the store is away they stay open,
+// like the sessions that they belong to, up to the absolute timeout.
+func (m *Manager) poll() {
+	for sleep(m.closing, watchInterval) {
+		keys, overdue, idle := m.watcher.snapshot(time.Now())
+		if idle {
+			return
+		}
+		if len(keys) == 0 {
+			continue
+		}
+		missing, err := m.store.Missing(m.ctx, keys)
+		if err != nil {
+			continue
+		}
+		for _, key := range missing {
+			m.watcher.end(Key(key))
+		}
+		for _, key := range overdue {
+			s, err := m.Load(m.ctx, key)
+			if errors.Is(err, ErrStore) {
+				break
+			}
+			if err != nil {
+				m.watcher.end(key)
+			} else {
+				m.watcher.postpone(s)
+			}
+		}
+	}
+}
+
+// snapshot returns the sessions to ask about, and those of them whose deadline
+// has come. If there are no streams it reports idle, and polling must stop.
+func (w *watcher) snapshot(now time.Time) (keys []string, overdue []Key, idle bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.polling = len(w.sessions) > 0
+	for key, entry := range w.sessions {
+		if key == "" {
+			continue
+		}
+		keys = append(keys, string(key))
+		if !now.Before(entry.deadline) {
+			overdue = append(overdue, key)
+		}
+		if !now.Before(entry.expires) {
+			w.endLocked(key)
+		}
+	}
+	return keys, overdue, !w.polling
+}
+
+func (w *watcher) postpone(s *Session) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if entry := w.sessions[s.Key]; entry != nil {
+		entry.deadline = s.Deadline()
+	}
+}
+
+func (w *watcher) end(key Key) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.endLocked(key)
+}
+
+func (w *watcher) endLocked(key Key) {
+	if entry := w.sessions[key]; entry != nil {
+		for end := range entry.streams {
+			(*end)()
+		}
+		delete(w.sessions, key)
+	}
+}
