@@ -1,0 +1,187 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/problem"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+)
+
+// providerTimeout bounds all that one request asks of a provider.
+const providerTimeout = 20 * time.Second
+
+func providerContext(r *http.Request) (context.Context, context.CancelFunc) {
+	return context.WithTimeout(r.Context(), providerTimeout)
+}
+
+// Callback finishes a login.
+func (a *Service) Callback(w http.ResponseWriter, r *http.Request, name string) {
+	p := a.provider(w, r, name)
+	if p == nil {
+		return
+	}
+	response := r.URL.Query()
+	state := response.Get("state")
+	login, ok := a.claim(w, r, p, response)
+	if !ok {
+		return
+	}
+	ctx, cancel := providerContext(r)
+	defer cancel()
+	if err := p.CheckResponseIssuer(ctx, response); err != nil {
+		a.providerFailed(w, r, name, login.Query, err)
+		return
+	}
+	if response.Has("error") || response.Get("code") == "" {
+		a.declined(w, r, p, login, response)
+		return
+	}
+	tokens, user, err := p.Redeem(ctx, secret.Text(response.Get("code")), login.authRequest(state))
+	if err != nil {
+		a.providerFailed(w, r, name, login.Query, err)
+		return
+	}
+	if wanted := strings.Fields(login.Query.Get("acr_values")); login.Query.Has(stepUpParam) && len(wanted) > 0 && !slices.Contains(wanted, user.ACR) {
+		a.loginFailed(w, r, name, login.Query, "insufficient",
+			"The provider did not confirm the stronger sign-in (acr) that this page needs. Your account may lack a second factor.")
+		return
+	}
+	a.finish(w, r, login, session.Login{Provider: name, User: user, Tokens: tokens, DPoPKey: secret.Text(login.DPoPKey)})
+}
+
+// claim spends the pending login that the response belongs to, or answers r.
+// Only the browser that started a login can spend it.
+func (a *Service) claim(w http.ResponseWriter, r *http.Request, p *oidc.Provider, response url.Values) (*pendingLogin, bool) {
+	state := response.Get("state")
+	note, login := session.PendingLogin(state), &pendingLogin{}
+	err := a.Sessions.Recall(r.Context(), note, login)
+	if err == nil && login.Provider != p.Name() {
+		a.loginFailed(w, r, login.Provider, nil, "invalid", "This sign-in was started at another provider.")
+		return nil, false
+	}
+	if err == nil && !a.isBound(r, state, login) {
+		a.stray(w, r, p, "no_cookie", "This browser has no cookie for this sign-in. It was started in another browser "+
+			"or at another address than "+a.Origins.Public+", or cookies are blocked for this site.")
+		return nil, false
+	}
+	if err == nil {
+		err = a.Sessions.Spend(r.Context(), note)
+	}
+	switch {
+	case err == nil:
+		a.Cookies.SetLogin(w, loginCookieID(state), "", 0)
+		return login, true
+	case !errors.Is(err, session.ErrNoSession):
+		a.Fail(w, r, err)
+	case isStale(response): // the provider's page was left open for longer than our record lives
+		a.start(w, r, p, url.Values{}, secret.Random().Reveal()+restartedSuffix, a.currentKey(r))
+	default:
+		a.stray(w, r, p, "unknown_state", "This sign-in has expired or has already been used.")
+	}
+	return nil, false
+}
+
+// stray answers a callback that can finish no login, as from the back button
+// or a bookmark. Someone who is signed in needs no other.
+func (a *Service) stray(w http.ResponseWriter, r *http.Request, p *oidc.Provider, outcome, detail string) {
+	switch _, _, err := a.load(r); {
+	case err == nil:
+		problem.Redirect(w, http.StatusFound, "/")
+	case errors.Is(err, session.ErrNoSession):
+		a.loginFailed(w, r, p.Name(), nil, outcome, detail)
+	default:
+		a.Fail(w, r, err)
+	}
+}
+
+// isStale recognises, once, the way in which Keycloak asks for a new start when
+// its login page has timed out.
+func isStale(response url.Values) bool {
+	state := response.Get("state")
+	return response.Get("error") == "temporarily_unavailable" && state != "" && !strings.HasSuffix(state, restartedSuffix)
+}
+
+// declined answers an error response of the provider.
+func (a *Service) declined(w http.ResponseWriter, r *http.Request, p *oidc.Provider, login *pendingLogin, response url.Values) {
+	code := response.Get("error")
+	wantsUser := slices.Contains([]string{"login_required", "interaction_required", "consent_required", "account_selection_required"}, code)
+	switch {
+	case isStale(response):
+		a.start(w, r, p, login.Query, secret.Random().Reveal()+restartedSuffix, login.Replaces)
+	case wantsUser && login.Query.Get("prompt") == "none":
+		a.Metrics.Logins.WithLabelValues(p.Name(), "login_required").Inc()
+		a.goBack(w, login)
+	case code == "":
+		a.loginFailed(w, r, p.Name(), login.Query, "invalid", "The provider's answer has neither a code nor an error.")
+	default:
+		a.loginFailed(w, r, p.Name(), login.Query, "declined",
+			strings.TrimSpace(fmt.Sprintf("The provider answered %.64s. %.300s", code, response.Get("error_description"))))
+	}
+}
+
+// finish makes the session. Its cookie is always new, and the browser's old
+// session ends, so a cookie planted beforehand is worth nothing.
+func (a *Service) finish(w http.ResponseWriter, r *http.Request, login *pendingLogin, result session.Login) {
+	result.UserAgent = r.UserAgent()
+	if client := a.Proxies.Client(r); client.IsValid() {
+		result.IP = client.String()
+	}
+	result.Replaces = slices.DeleteFunc(slices.Compact([]session.Key{login.Replaces, a.currentKey(r)}), func(k session.Key) bool { return k == "" })
+	cookie, err := a.Sessions.Create(r.Context(), result)
+	if err != nil {
+		a.Metrics.Logins.WithLabelValues(result.Provider, "unavailable").Inc()
+		a.Fail(w, r, err)
+		return
+	}
+	a.Metrics.Logins.WithLabelValues(result.Provider, "success").Inc()
+	a.Cookies.SetSession(w, cookie, session.CSRFToken(cookie))
+	a.extendStreak(w, r, login)
+	a.goBack(w, login)
+}
+
+// goBack sends the browser to where the login started.
+func (a *Service) goBack(w http.ResponseWriter, login *pendingLogin) {
+	address := a.Origins.ReturnTo(login.Query.Get(returnToParam))
+	if !a.Cookies.Strict {
+		problem.Redirect(w, http.StatusFound, address)
+		return
+	}
+	// A redirect would still count as coming from the provider's site, and the
+	// browser would hold a Strict cookie back. A page starts a new navigation.
+	problem.Page{Title: "One moment", Continue: address, Links: []problem.Link{{Text: "Continue", URL: address}}}.Write(w, http.StatusOK)
+}
+
+// providerFailed answers an error from package oidc.
+func (a *Service) providerFailed(w http.ResponseWriter, r *http.Request, provider string, query url.Values, err error) {
+	if errors.Is(err, oidc.ErrInvalid) || oidc.Refusal(err) != nil {
+		a.loginFailed(w, r, provider, query, "invalid", "The sign-in was not accepted: "+err.Error()+".")
+		return
+	}
+	a.Metrics.Logins.WithLabelValues(provider, "unavailable").Inc()
+	a.warn(w, r, "a login failed", fmt.Errorf("provider %s: %w", provider, err))
+	problem.Problem{
+		Kind: problem.ProviderUnavailable, LoginURL: a.loginURL(provider, query),
+		Detail: "The provider cannot be used just now. The gateway's log has the cause.",
+	}.Write(w, r)
+}
+
+// loginFailed explains, and offers to start again. It never redirects, so no
+// failure can loop.
+func (a *Service) loginFailed(w http.ResponseWriter, r *http.Request, provider string, query url.Values, outcome, detail string) {
+	a.Metrics.Logins.WithLabelValues(provider, outcome).Inc()
+	a.Log.Info("a login failed", "provider", provider, "outcome", outcome, "detail", detail,
+		"request_id", w.Header().Get(problem.RequestIDHeader))
+	if query.Get("prompt") == "none" {
+		query.Del("prompt") // whoever follows the link is ready to see the provider
+	}
+	problem.Problem{Kind: problem.LoginFailed, Detail: detail, LoginURL: a.loginURL(provider, query)}.Write(w, r)
+}

@@ -1,0 +1,135 @@
+package auth
+
+import (
+	"errors"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/guard"
+	"github.com/cloakroom-bff/cloakroom/internal/problem"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+)
+
+// A Policy is what a route demands. The zero value demands a session.
+type Policy struct {
+	// Optional admits a request that has no session.
+	Optional bool
+	// Roles and ACR are each met by any one of their values.
+	Roles  []string
+	ACR    []string
+	MaxAge time.Duration
+}
+
+// Admit returns the session that r may use under a policy, which is nil for an
+// anonymous request that the policy allows. Otherwise it answers r and returns false.
+func (a *Service) Admit(w http.ResponseWriter, r *http.Request, policy *Policy) (*session.Session, bool) {
+	s, cookie, err := a.load(r)
+	if err == nil && !a.genuine(w, r, cookie, "") {
+		return nil, false
+	}
+	if err == nil && len(policy.Roles) > 0 {
+		s, err = a.Sessions.Current(r.Context(), s)
+	}
+	switch {
+	case errors.Is(err, session.ErrNoSession) && policy.Optional:
+		return nil, true
+	case errors.Is(err, session.ErrNoSession):
+		a.demandLogin(w, r, problem.Unauthenticated, "", policy.loginParams())
+	case err != nil:
+		a.Fail(w, r, err)
+	case len(policy.Roles) > 0 && !slices.ContainsFunc(s.Roles, func(role string) bool { return slices.Contains(policy.Roles, role) }):
+		problem.Forbidden.Write(w, r, "Your account has none of the roles that this needs.")
+	case len(policy.ACR) > 0 && !slices.Contains(policy.ACR, s.ACR), policy.MaxAge > 0 && time.Since(s.AuthTime) > policy.MaxAge:
+		a.demandLogin(w, r, problem.StepUpRequired, s.Provider, policy.loginParams())
+	default:
+		a.Sessions.Touch(r.Context(), s)
+		return s, true
+	}
+	return nil, false
+}
+
+// StepUp answers an API's demand for a stronger or newer login (RFC 9470).
+func (a *Service) StepUp(w http.ResponseWriter, r *http.Request, s *session.Session, acrValues, maxAge string) {
+	if _, ok := parseMaxAge(maxAge); !ok {
+		maxAge = ""
+	}
+	if acrValues == "" && maxAge == "" {
+		maxAge = "0" // the API has not said what it wants, so at least make the login new
+	}
+	a.demandLogin(w, r, problem.StepUpRequired, s.Provider, stepUpParams(acrValues, maxAge))
+}
+
+// load returns the live session that r's cookie opens.
+func (a *Service) load(r *http.Request) (*session.Session, secret.Text, error) {
+	cookie := a.Cookies.Session(r)
+	if cookie == "" {
+		return nil, "", session.ErrNoSession
+	}
+	s, err := a.Sessions.Load(r.Context(), session.KeyOf(cookie))
+	return s, cookie, err
+}
+
+// genuine reports whether r comes from the app, and answers it if not. The
+// token is compared with the session's own, not with the XSRF-TOKEN cookie,
+// which a sibling subdomain can plant.
+func (a *Service) genuine(w http.ResponseWriter, r *http.Request, cookie secret.Text, formToken string) bool {
+	if !a.fromApp(w, r) {
+		return false
+	}
+	if r.Method == http.MethodGet || r.Method == http.MethodHead || r.Method == http.MethodOptions {
+		return true
+	}
+	if want := session.CSRFToken(cookie); want.Matches(r.Header.Get(guard.CSRFHeader)) || want.Matches(formToken) {
+		return true
+	}
+	problem.CSRFFailed.Write(w, r, "The X-XSRF-TOKEN header is missing or is not this session's. Copy it from the XSRF-TOKEN cookie.")
+	return false
+}
+
+func (a *Service) fromApp(w http.ResponseWriter, r *http.Request) bool {
+	allowed := a.Origins.Allow(r)
+	if !allowed {
+		problem.CSRFFailed.Write(w, r, "The request comes from another origin than public_url or those in cors.origins.")
+	}
+	return allowed
+}
+
+// demandLogin sends a navigation to the login and back, and tells a script where that is.
+func (a *Service) demandLogin(w http.ResponseWriter, r *http.Request, kind problem.Kind, provider string, params url.Values) {
+	if r.Method != http.MethodGet || !problem.IsNavigation(r) {
+		problem.Problem{Kind: kind, LoginURL: a.loginURL(provider, params)}.Write(w, r)
+		return
+	}
+	if here := r.URL.RequestURI(); len(here) <= guard.MaxReturnTo {
+		params.Set(returnToParam, here)
+	}
+	problem.Redirect(w, http.StatusFound, a.loginURL(provider, params))
+}
+
+// loginParams asks for a login that meets the policy.
+func (p *Policy) loginParams() url.Values {
+	maxAge := ""
+	if p.MaxAge > 0 {
+		maxAge = strconv.Itoa(int(p.MaxAge.Seconds()))
+	}
+	return stepUpParams(strings.Join(p.ACR, " "), maxAge)
+}
+
+func stepUpParams(acrValues, maxAge string) url.Values {
+	params := url.Values{}
+	if acrValues != "" {
+		params.Set("acr_values", acrValues)
+	}
+	if maxAge != "" {
+		params.Set("max_age", maxAge)
+	}
+	if len(params) > 0 {
+		params.Set(stepUpParam, "1")
+	}
+	return params
+}

@@ -1,0 +1,158 @@
+package auth
+
+import (
+	"fmt"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/guard"
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/problem"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+)
+
+const (
+	returnToParam = "return_to"
+	// stepUpParam makes acr_values a demand on the login and not a wish.
+	stepUpParam = "step_up"
+	maxParam    = 512
+
+	// restartedSuffix ends the state of a login that has restarted by itself.
+	// It is in the state so that it is known even after the record has expired.
+	restartedSuffix = ".2"
+)
+
+// Choose leads to the only provider, or lets the user pick one.
+func (a *Service) Choose(w http.ResponseWriter, r *http.Request, _ string) {
+	query, ok := a.loginQuery(w, r)
+	if !ok {
+		return
+	}
+	if len(a.Providers) == 1 {
+		problem.Redirect(w, http.StatusFound, a.loginURL("", query))
+		return
+	}
+	page := problem.Page{Title: "Sign in", Text: "Choose how to sign in."}
+	for _, p := range a.Providers {
+		page.Links = append(page.Links, problem.Link{Text: p.DisplayName(), URL: a.loginURL(p.Name(), query)})
+	}
+	page.Write(w, http.StatusOK)
+}
+
+// Start begins a login at the named provider.
+func (a *Service) Start(w http.ResponseWriter, r *http.Request, name string) {
+	p := a.provider(w, r, name)
+	if p == nil {
+		return
+	}
+	query, ok := a.loginQuery(w, r)
+	switch {
+	case !ok:
+	case r.Header.Get("Sec-Fetch-Dest") == "empty" && !problem.IsNavigation(r):
+		problem.Problem{
+			Kind: problem.Unauthenticated, LoginURL: a.loginURL(name, query),
+			Detail: "A login is a navigation. Set window.location to login_url; do not fetch it.",
+		}.Write(w, r)
+	case a.atOtherLoopbackName(r):
+		problem.Redirect(w, http.StatusFound, a.loginURL(name, query))
+	case a.looping(r, query.Has(stepUpParam)):
+		a.resetStreak(w, r)
+		a.loginFailed(w, r, name, query, "loop", "You were sent to sign in several times in a row, so this loop was stopped. "+
+			"Either the browser does not keep this site's cookies, or the app or its API does not accept the login.")
+	default:
+		a.start(w, r, p, query, secret.Random().Reveal(), a.currentKey(r))
+	}
+}
+
+func (a *Service) start(w http.ResponseWriter, r *http.Request, p *oidc.Provider, query url.Values, state string, replaces session.Key) {
+	if !a.Limiter.Allow(a.Proxies.Client(r)) {
+		a.Metrics.Logins.WithLabelValues(p.Name(), "rate_limited").Inc()
+		problem.RateLimited.Write(w, r, "Too many logins were started from your address. Wait a moment.")
+		return
+	}
+	dpopKey, err := p.NewDPoPKey()
+	if err != nil {
+		a.Fail(w, r, err)
+		return
+	}
+	now := time.Now()
+	login := &pendingLogin{
+		Provider: p.Name(), Binding: newBinding(now),
+		Nonce: secret.Random().Reveal(), Verifier: secret.Random().Reveal(), DPoPKey: dpopKey.Reveal(),
+		Query: query, Started: now, Replaces: replaces, Streak: a.streak(r),
+	}
+	ctx, cancel := providerContext(r)
+	defer cancel()
+	address, err := p.AuthorizationURL(ctx, login.authRequest(state))
+	if err != nil {
+		a.providerFailed(w, r, p.Name(), query, err)
+		return
+	}
+	if err := a.Sessions.Keep(r.Context(), session.PendingLogin(state), login, loginLifetime); err != nil {
+		a.Fail(w, r, err)
+		return
+	}
+	a.bind(w, r, state, login)
+	problem.Redirect(w, http.StatusFound, address)
+}
+
+// loginQuery returns the parameters that a login takes, or answers r if they
+// are not acceptable.
+func (a *Service) loginQuery(w http.ResponseWriter, r *http.Request) (url.Values, bool) {
+	given, query := r.URL.Query(), url.Values{}
+	for name, limit := range map[string]int{
+		returnToParam: guard.MaxReturnTo, stepUpParam: maxParam,
+		"prompt": maxParam, "login_hint": maxParam, "ui_locales": maxParam, "max_age": maxParam, "acr_values": maxParam,
+	} {
+		value := given.Get(name)
+		if len(value) > limit {
+			problem.LoginFailed.Write(w, r, fmt.Sprintf("The parameter %s is longer than %d bytes.", name, limit))
+			return nil, false
+		}
+		if value != "" {
+			query.Set(name, value)
+		}
+	}
+	if _, ok := parseMaxAge(query.Get("max_age")); !ok && query.Has("max_age") {
+		problem.LoginFailed.Write(w, r, "The parameter max_age must be a whole number of seconds.")
+		return nil, false
+	}
+	if query.Has(returnToParam) {
+		query.Set(returnToParam, a.Origins.ReturnTo(query.Get(returnToParam)))
+	}
+	return query, true
+}
+
+func parseMaxAge(s string) (seconds uint64, ok bool) {
+	seconds, err := strconv.ParseUint(s, 10, 31)
+	return seconds, err == nil
+}
+
+// currentKey returns the key of the session cookie's record, live or not, or "".
+func (a *Service) currentKey(r *http.Request) session.Key {
+	if cookie := a.Cookies.Session(r); cookie != "" {
+		return session.KeyOf(cookie)
+	}
+	return ""
+}
+
+// atOtherLoopbackName reports a request for 127.0.0.1 where public_url says
+// localhost, or the reverse. To a browser those are two hosts, and the login
+// cookie would be left on the wrong one. A different port means a proxy in
+// between, which would make the same request again.
+func (a *Service) atOtherLoopbackName(r *http.Request) bool {
+	public, err := url.Parse(a.Origins.Public)
+	asked := &url.URL{Host: strings.ToLower(r.Host)}
+	return err == nil && asked.Port() == public.Port() && asked.Hostname() != public.Hostname() &&
+		isLoopback(asked.Hostname()) && isLoopback(public.Hostname())
+}
+
+func isLoopback(host string) bool {
+	addr, _ := netip.ParseAddr(host)
+	return addr.IsLoopback() || strings.HasSuffix("."+host, ".localhost")
+}

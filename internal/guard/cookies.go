@@ -1,0 +1,140 @@
+package guard
+
+import (
+	"iter"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+)
+
+// Angular and axios copy this cookie into this header without being told to.
+const (
+	CSRFCookie = "XSRF-TOKEN"
+	CSRFHeader = "X-Xsrf-Token"
+)
+
+// sessionValueLen is the length of a value from secret.Random.
+const sessionValueLen = 43
+
+// Cookies reads and writes the gateway's cookies. Their names and flags come
+// from the configuration alone, never from a request.
+type Cookies struct {
+	SessionName string
+	Secure      bool
+	Strict      bool
+	// Lifetime is the Max-Age of the session's cookies.
+	Lifetime time.Duration
+}
+
+// Session returns the value of the session cookie, or "" if there is none that
+// the gateway could have set.
+func (c Cookies) Session(r *http.Request) secret.Text {
+	for name, pair := range pairs(r.Header["Cookie"]) {
+		if name == c.SessionName && len(pair) == len(name)+1+sessionValueLen {
+			return secret.Text(pair[len(name)+1:])
+		}
+	}
+	return ""
+}
+
+// SetSession gives the browser a session and its CSRF token.
+func (c Cookies) SetSession(w http.ResponseWriter, value, csrfToken secret.Text) {
+	c.set(w, c.SessionName, value.Reveal(), c.Lifetime)
+	c.SetCSRF(w, csrfToken)
+}
+
+// SetCSRF sets the one cookie that scripts can read.
+func (c Cookies) SetCSRF(w http.ResponseWriter, token secret.Text) {
+	c.set(w, CSRFCookie, token.Reveal(), c.Lifetime)
+}
+
+// ClearSession removes what SetSession has set.
+func (c Cookies) ClearSession(w http.ResponseWriter) {
+	c.set(w, c.SessionName, "", 0)
+	c.set(w, CSRFCookie, "", 0)
+}
+
+// Logins returns the values of the login cookies by their ids.
+func (c Cookies) Logins(r *http.Request) map[string]string {
+	logins := map[string]string{}
+	for name, pair := range pairs(r.Header["Cookie"]) {
+		if id, ok := strings.CutPrefix(name, c.loginPrefix()); ok {
+			_, logins[id], _ = strings.Cut(pair, "=")
+		}
+	}
+	return logins
+}
+
+// SetLogin sets a login cookie, or removes it if lifetime is zero.
+func (c Cookies) SetLogin(w http.ResponseWriter, id, value string, lifetime time.Duration) {
+	c.set(w, c.loginPrefix()+id, value, lifetime)
+}
+
+func (c Cookies) loginPrefix() string {
+	if c.Secure {
+		return "__Host-Http-LOGIN-"
+	}
+	return "LOGIN-"
+}
+
+func (c Cookies) set(w http.ResponseWriter, name, value string, lifetime time.Duration) {
+	cookie := &http.Cookie{ //nolint:gosec // Secure is off only for http on loopback, where Safari would drop the cookie
+		Name: name, Value: value, Path: "/", MaxAge: int(lifetime.Seconds()),
+		Secure: c.Secure, HttpOnly: name != CSRFCookie, SameSite: http.SameSiteLaxMode,
+	}
+	if lifetime == 0 {
+		cookie.MaxAge = -1
+	}
+	// A login cookie must come back with the provider's redirect, so it stays Lax.
+	if c.Strict && !strings.HasPrefix(name, c.loginPrefix()) {
+		cookie.SameSite = http.SameSiteStrictMode
+	}
+	http.SetCookie(w, cookie)
+}
+
+func (c Cookies) owns(name string) bool {
+	return name == c.SessionName || name == CSRFCookie || strings.HasPrefix(name, c.loginPrefix())
+}
+
+// Others returns the Cookie header without the gateway's cookies.
+func (c Cookies) Others(lines []string) string {
+	var b strings.Builder
+	for name, pair := range pairs(lines) {
+		if c.owns(name) {
+			continue
+		}
+		if b.Len() > 0 {
+			b.WriteString("; ")
+		}
+		b.WriteString(pair)
+	}
+	return b.String()
+}
+
+// Touches reports whether a Set-Cookie line would set or clear one of the
+// gateway's cookies. A cookie with no name comes back as its bare value, so
+// "=SESSION=x" counts too.
+func (c Cookies) Touches(setCookie string) bool {
+	for name := range pairs([]string{strings.TrimLeft(setCookie, "= \t")}) {
+		return c.owns(name)
+	}
+	return false
+}
+
+// pairs yields each name with its whole "name=value". Unlike Request.Cookies it
+// keeps values that are not strictly valid, which the app's own cookies may be.
+func pairs(lines []string) iter.Seq2[string, string] {
+	return func(yield func(name, pair string) bool) {
+		for _, line := range lines {
+			for pair := range strings.SplitSeq(line, ";") {
+				pair = strings.TrimSpace(pair)
+				name, _, _ := strings.Cut(pair, "=")
+				if pair != "" && !yield(strings.TrimSpace(name), pair) {
+					return
+				}
+			}
+		}
+	}
+}
