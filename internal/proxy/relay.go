@@ -1,0 +1,202 @@
+// Package proxy matches paths to routes and relays calls to upstreams with the
+// user's token.
+//
+// It does not use httputil.ReverseProxy, which re-encodes some paths, rewrites
+// some queries, clears the response headers after a 1xx, tunnels any Upgrade
+// and cannot repeat a call. Both sides are still parsed by net/http.
+package proxy
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/url"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/dpop"
+	"github.com/cloakroom-bff/cloakroom/internal/guard"
+	"github.com/cloakroom-bff/cloakroom/internal/problem"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+)
+
+// A Gate answers the requests that cannot go on for a reason to do with the session.
+type Gate interface {
+	Fail(w http.ResponseWriter, r *http.Request, err error)
+	StepUp(w http.ResponseWriter, r *http.Request, s *session.Session, acrValues, maxAge string)
+}
+
+// A Relay is one route's way to its upstream. Its fields do not change after set-up.
+type Relay struct {
+	// Prefix is the route's path with no trailing slash.
+	Prefix      string
+	StripPrefix bool
+	Upstream    *url.URL
+	Transport   http.RoundTripper
+	Timeout     time.Duration
+	MaxBody     int64
+	// FixedMethods is set if the route allows only some methods.
+	FixedMethods bool
+
+	Tokens session.Source
+	// AnonymousToken is set if Tokens has one for a request with no session.
+	AnonymousToken bool
+	// Optional lets a call go on without a token if its session turns out to have ended.
+	Optional bool
+
+	Public   *url.URL
+	Cookies  guard.Cookies
+	Proxies  guard.Proxies
+	Sessions *session.Manager
+	Gate     Gate
+	Log      *slog.Logger
+
+	dpop dpop.Server
+}
+
+// A call is one request on its way through a Relay.
+type call struct {
+	*Relay
+	w       http.ResponseWriter
+	r       *http.Request
+	session *session.Session // nil if anonymous
+	token   session.Token    // zero if there is none to send
+	target  *url.URL
+	body    *body // nil if there is none
+
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+}
+
+// Serve relays r, whose path the route's Table has accepted. The session is nil
+// for an anonymous request.
+func (p *Relay) Serve(w http.ResponseWriter, r *http.Request, s *session.Session) {
+	c := &call{Relay: p, w: w, r: r, session: s}
+	var ok bool
+	if c.target, ok = p.targetOf(r); !ok {
+		problem.BadPath.Write(w, r, "The path cannot be passed on as it is written. Escape its special characters.")
+		return
+	}
+	if r.ContentLength > p.MaxBody {
+		c.fail(errTooLarge)
+		return
+	}
+	if err := c.getToken(); err != nil {
+		p.Gate.Fail(w, r, err)
+		return
+	}
+	c.ctx, c.cancel = context.WithCancelCause(r.Context())
+	defer c.cancel(nil)
+	if r.ContentLength != 0 {
+		c.body = newBody(c)
+		defer c.body.finish()
+	}
+	if resp := c.exchange(); resp != nil {
+		defer func() { _ = resp.Body.Close() }()
+		c.respond(resp)
+	}
+}
+
+func (c *call) getToken() (err error) {
+	if c.session != nil || c.AnonymousToken {
+		c.token, err = c.Tokens.Token(c.r.Context(), c.session)
+	}
+	if errors.Is(err, session.ErrNoSession) && c.Optional {
+		c.session = nil
+		return nil
+	}
+	return err
+}
+
+// exchange returns the upstream's answer, or answers the request itself and
+// returns nil. After a 401 it repeats the call at most once for a DPoP nonce,
+// and at most once with a new token.
+func (c *call) exchange() *http.Response {
+	nonceSent, replaced := false, false
+	for {
+		resp, err := c.send()
+		if err != nil {
+			c.fail(err)
+			return nil
+		}
+		hasNonce := c.token.DPoPKey != "" && c.dpop.Observe(resp.Header)
+		if resp.StatusCode != http.StatusUnauthorized || c.token.Value == "" {
+			return resp
+		}
+		switch challenge := parseChallenge(resp.Header["Www-Authenticate"]); {
+		case challenge["error"] == "insufficient_user_authentication" && c.session != nil:
+			_ = resp.Body.Close()
+			c.body.answering()
+			c.Gate.StepUp(c.w, c.r, c.session, challenge["acr_values"], challenge["max_age"])
+			return nil
+		case challenge["error"] == dpop.UseNonce && c.token.DPoPKey != "":
+			if nonceSent || !hasNonce {
+				return resp
+			}
+			nonceSent = true
+		case replaced:
+			return resp
+		default:
+			// Even if this call cannot be repeated, the next should have a good token.
+			replaced = true
+			c.token, err = c.Tokens.Replace(c.r.Context(), c.session, c.token)
+		}
+		if errors.Is(err, session.ErrNoOtherToken) || err == nil && !c.body.rewind() {
+			return resp
+		}
+		_ = resp.Body.Close()
+		if err != nil {
+			c.body.answering()
+			c.Gate.Fail(c.w, c.r, err)
+			return nil
+		}
+	}
+}
+
+func (c *call) send() (*http.Response, error) {
+	out := http.Request{Method: c.r.Method, URL: c.target, Header: c.requestHeader()}
+	if c.body != nil {
+		out.Body, out.ContentLength = c.body.newReader(), c.r.ContentLength
+		defer c.body.unwatch()
+	}
+	switch {
+	case c.token.DPoPKey != "":
+		address := url.URL{Scheme: c.target.Scheme, Host: c.target.Host}
+		proof, err := c.dpop.Proof(c.token.DPoPKey, out.Method, address.String()+c.upstreamPath(c.r), c.token.Value)
+		if err != nil {
+			return nil, err
+		}
+		out.Header[dpop.Header] = []string{proof}
+		out.Header["Authorization"] = []string{"DPoP " + c.token.Value.Reveal()}
+	case c.token.Value != "":
+		out.Header["Authorization"] = []string{"Bearer " + c.token.Value.Reveal()}
+	}
+	return c.Transport.RoundTrip(out.WithContext(c.ctx))
+}
+
+// fail turns the failure of a call into its answer.
+func (c *call) fail(err error) {
+	c.body.answering()
+	if c.ctx != nil && c.ctx.Err() != nil {
+		err = context.Cause(c.ctx)
+	}
+	netErr, _ := errors.AsType[net.Error](err)
+	switch {
+	case errors.Is(err, errTooLarge):
+		problem.TooLarge.Write(c.w, c.r, fmt.Sprintf("The body is larger than this route's limit of %d bytes.", c.MaxBody))
+	case errors.Is(err, errBrokenBody) || c.r.Context().Err() != nil:
+		problem.BadRequest.Write(c.w, c.r, "The request broke off.")
+	case errors.Is(err, errStalled) || netErr != nil && netErr.Timeout():
+		c.warn("the upstream took too long", err)
+		problem.UpstreamTimeout.Write(c.w, c.r, "The service behind this address did not answer in time.")
+	default:
+		c.warn("the upstream did not answer", err)
+		problem.UpstreamUnavailable.Write(c.w, c.r, "The service behind this address cannot be reached.")
+	}
+}
+
+func (c *call) warn(message string, err error) {
+	c.Log.Warn(message, "upstream", c.Upstream.Host, "error", err, "request_id", c.w.Header().Get(problem.RequestIDHeader))
+}

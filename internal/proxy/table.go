@@ -1,0 +1,168 @@
+package proxy
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// The reasons to refuse a path.
+var (
+	ErrDotSegment = errors.New("the path has a dot segment")
+	ErrAmbiguous  = errors.New("the path could be read as that of another route")
+	ErrMalformed  = errors.New("the path has a NUL or a #, or too many layers of escapes")
+)
+
+// maxReadings bounds the work for a path of many nested escapes.
+const maxReadings = 64
+
+// RawPath returns the path exactly as the client wrote it. URL.EscapedPath does
+// not: it re-encodes a path that holds any character which Go would escape.
+func RawPath(r *http.Request) string {
+	if r.URL.RawPath != "" {
+		return r.URL.RawPath
+	}
+	return r.URL.EscapedPath()
+}
+
+// A Table picks the route with the longest prefix of whole segments.
+type Table[T any] struct {
+	entries []tableEntry[T] // longest first
+}
+
+type tableEntry[T any] struct {
+	prefix, folded string // with no trailing slash, so "" for the root
+	proxied        bool
+	route          *T
+}
+
+// Add adds a route. Its path holds no escape and no empty segment.
+func (t *Table[T]) Add(path string, proxied bool, route *T) {
+	prefix := strings.TrimSuffix(path, "/")
+	t.entries = append(t.entries, tableEntry[T]{prefix, fold(prefix), proxied, route})
+	slices.SortStableFunc(t.entries, func(a, b tableEntry[T]) int { return len(b.prefix) - len(a.prefix) })
+}
+
+// Match returns the route for a raw path, or nil.
+//
+// The path is relayed as it is, and servers differ in how they then read it. So
+// it is refused if any of those readings climbs out of its place or belongs to
+// another route. A folder is read by the gateway itself, so there only another
+// folder's route counts as a rival.
+func (t *Table[T]) Match(path string) (*T, error) {
+	if !strings.HasPrefix(path, "/") || strings.Contains(path, "#") {
+		return nil, ErrMalformed
+	}
+	chosen := t.find(path, false)
+	check := func(reading string) error {
+		if err := checkSegments(reading); err != nil {
+			return err
+		}
+		// The chosen prefix survives every reading, so a rival is never nil.
+		if rival := t.find(fold(reading), true); chosen != nil && rival != chosen && (chosen.proxied || !rival.proxied) {
+			return ErrAmbiguous
+		}
+		return nil
+	}
+	if err := eachReading(path, check); err != nil || chosen == nil {
+		return nil, err
+	}
+	return chosen.route, nil
+}
+
+func (t *Table[T]) find(path string, folded bool) *tableEntry[T] {
+	for i := range t.entries {
+		prefix := t.entries[i].prefix
+		if folded {
+			prefix = t.entries[i].folded
+		}
+		if under(path, prefix) {
+			return &t.entries[i]
+		}
+	}
+	return nil
+}
+
+// under reports that path is prefix or lies below it.
+func under(path, prefix string) bool {
+	return strings.HasPrefix(path, prefix) && (len(path) == len(prefix) || path[len(prefix)] == '/')
+}
+
+func checkSegments(path string) error {
+	if strings.IndexByte(path, 0) >= 0 {
+		return ErrMalformed
+	}
+	for segment := range strings.SplitSeq(path, "/") {
+		if segment == "." || segment == ".." {
+			return ErrDotSegment
+		}
+	}
+	return nil
+}
+
+// eachReading checks the path, and all that it becomes when it is decoded, its
+// backslashes are turned, its parameters dropped and its slashes merged, in any
+// order and any number of times.
+func eachReading(path string, check func(string) error) error {
+	if !strings.ContainsAny(path, `%;\`) && !strings.Contains(path, "//") {
+		return check(path)
+	}
+	readings := []string{path}
+	for i := 0; i < len(readings); i++ {
+		reading := readings[i]
+		if err := check(reading); err != nil {
+			return err
+		}
+		for _, next := range [...]string{decode(reading), strings.ReplaceAll(reading, `\`, "/"), dropParameters(reading), mergeSlashes(reading)} {
+			if !slices.Contains(readings, next) {
+				readings = append(readings, next)
+			}
+		}
+		if len(readings) > maxReadings {
+			return ErrMalformed
+		}
+	}
+	return nil
+}
+
+// decode undoes one layer of escapes, and leaves broken ones as they are.
+func decode(path string) string {
+	var b strings.Builder
+	for i := 0; i < len(path); i++ {
+		if path[i] == '%' && i+2 < len(path) {
+			if c, err := strconv.ParseUint(path[i+1:i+3], 16, 8); err == nil {
+				b.WriteByte(byte(c))
+				i += 2
+				continue
+			}
+		}
+		b.WriteByte(path[i])
+	}
+	return b.String()
+}
+
+func dropParameters(path string) string {
+	segments := strings.Split(path, "/")
+	for i := range segments {
+		segments[i], _, _ = strings.Cut(segments[i], ";")
+	}
+	return strings.Join(segments, "/")
+}
+
+func mergeSlashes(path string) string {
+	for strings.Contains(path, "//") {
+		path = strings.ReplaceAll(path, "//", "/")
+	}
+	return path
+}
+
+// fold goes through upper case for letters such as ı and ſ, which some servers
+// take for i and s.
+func fold(path string) string {
+	if !strings.ContainsFunc(path, func(r rune) bool { return r >= 0x80 }) {
+		return strings.ToLower(path)
+	}
+	return strings.ToLower(strings.ToUpper(path))
+}
