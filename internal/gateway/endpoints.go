@@ -1,0 +1,83 @@
+package gateway
+
+import (
+	"net/http"
+	"strings"
+
+	"github.com/cloakroom-bff/cloakroom/client"
+	"github.com/cloakroom-bff/cloakroom/internal/auth"
+	"github.com/cloakroom-bff/cloakroom/internal/metrics"
+	"github.com/cloakroom-bff/cloakroom/internal/problem"
+)
+
+// An endpoint is one of the gateway's own addresses.
+type endpoint struct {
+	// path is the whole path or, with a trailing slash, all before the argument.
+	path    string
+	methods []string
+	serve   func(w http.ResponseWriter, r *http.Request, argument string)
+	metrics *metrics.Route
+}
+
+// endpoints lists them in the order in which they are tried.
+func (g *Gateway) endpoints(a *auth.Service) []endpoint {
+	get, post := []string{http.MethodGet}, []string{http.MethodPost}
+	read := []string{http.MethodGet, http.MethodHead}
+	all := []endpoint{
+		{path: auth.StartPath, methods: get, serve: a.Start},
+		{path: auth.CallbackPath, methods: get, serve: a.Callback},
+		{path: "/logout", methods: post, serve: a.Logout},
+		{path: auth.BackChannelPath, methods: post, serve: a.BackChannel},
+		{path: auth.ChooserPath, methods: get, serve: a.Choose},
+		{path: auth.TicketPath, methods: get, serve: a.FollowTicket},
+		{path: "/bff/session", methods: []string{http.MethodGet, http.MethodHead, http.MethodPost}, serve: a.Session},
+		{path: "/bff/sessions", methods: get, serve: a.ListSessions},
+		{path: "/bff/sessions/", methods: []string{http.MethodDelete}, serve: a.EndSession},
+		{path: "/bff/client.js", methods: read, serve: serveClient},
+		{path: "/bff/healthz", methods: read, serve: serveHealth},
+		{path: "/bff/readyz", methods: read, serve: g.serveReadiness},
+		// The rest of /bff/ is kept free, so that a new endpoint never takes a path from an app.
+		{path: "/bff/", serve: serveNotFound},
+	}
+	for i := range all {
+		all[i].metrics = g.metrics.Route(all[i].path)
+	}
+	return all
+}
+
+func (w *wiring) endpoint(path string) (e *endpoint, argument string) {
+	for i := range w.endpoints {
+		e := &w.endpoints[i]
+		if argument, ok := strings.CutPrefix(path, e.path); ok && (argument == "" || strings.HasSuffix(e.path, "/")) {
+			return e, argument
+		}
+	}
+	return nil, ""
+}
+
+func serveClient(w http.ResponseWriter, _ *http.Request, _ string) {
+	w.Header().Set("Content-Type", "text/javascript; charset=utf-8")
+	w.Header().Set("Cache-Control", "no-store")
+	_, _ = w.Write(client.Script())
+}
+
+func serveHealth(w http.ResponseWriter, _ *http.Request, _ string) {
+	problem.JSON(w, http.StatusOK, map[string]string{"status": "ok"})
+}
+
+// serveReadiness does not ask the providers. One that is down is down for every
+// instance, and sessions with a good token still work.
+func (g *Gateway) serveReadiness(w http.ResponseWriter, r *http.Request, _ string) {
+	switch {
+	case g.draining.Load():
+		problem.Draining.Write(w, r, "This instance is shutting down.")
+	case g.sessions.Ping(r.Context()) != nil:
+		problem.StoreUnavailable.Write(w, r, "The session store is not answering.")
+	default:
+		serveHealth(w, r, "")
+	}
+}
+
+func serveNotFound(w http.ResponseWriter, r *http.Request, _ string) {
+	problem.NotFound.Write(w, r, "No route matches this address.")
+}

@@ -1,0 +1,110 @@
+// Package gateway wires a configuration and a store into an http.Handler. The
+// root package shows embedders a small part of it; the commands use all of it.
+package gateway
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"sync/atomic"
+
+	"github.com/cloakroom-bff/cloakroom/config"
+	"github.com/cloakroom-bff/cloakroom/internal/metrics"
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+	"github.com/cloakroom-bff/cloakroom/store"
+)
+
+// Options are what a gateway takes beside its configuration.
+type Options struct {
+	// Logger defaults to slog.Default().
+	Logger *slog.Logger
+	// Trace, if set, is called as each request starts. It may return the request
+	// with a new context and a traceparent header, which reaches the upstream.
+	Trace func(r *http.Request) (_ *http.Request, end func(route string, status int))
+}
+
+// A Gateway is the part that lasts: sessions, metrics and readiness. Everything
+// that comes from the configuration is in a wiring, which a reload replaces whole.
+type Gateway struct {
+	opts     Options
+	store    store.Store
+	metrics  *metrics.Metrics
+	sessions *session.Manager
+	wiring   atomic.Pointer[wiring]
+	draining atomic.Bool
+}
+
+// New reads the files that cfg names and does no other I/O, so it succeeds
+// while the provider or the store is down.
+func New(cfg *config.Config, st store.Store, opts Options) (*Gateway, error) {
+	if cfg == nil || st == nil {
+		return nil, errors.New("a gateway needs a configuration and a store")
+	}
+	g := newGateway(st, opts)
+	if err := g.Reload(cfg); err != nil {
+		return nil, err
+	}
+	return g, nil
+}
+
+func newGateway(st store.Store, opts Options) *Gateway {
+	if opts.Logger == nil {
+		opts.Logger = slog.Default()
+	}
+	m := metrics.New()
+	return &Gateway{opts: opts, store: st, metrics: m, sessions: session.NewManager(newTimedStore(st, m), opts.Logger, m)}
+}
+
+// Validate builds all that New builds from cfg, without a store.
+func Validate(cfg *config.Config) error {
+	_, err := newGateway(nil, Options{Logger: slog.New(slog.DiscardHandler)}).wire(cfg)
+	return err
+}
+
+// Reload applies a configuration to the requests that start from now on. After
+// an error the old one stays in force.
+func (g *Gateway) Reload(cfg *config.Config) error {
+	next, err := g.wire(cfg)
+	if err != nil {
+		return err
+	}
+	keys, err := keyring(next.cfg.Session.Keys, g.store)
+	if err != nil {
+		return err
+	}
+	g.sessions.Configure(session.Settings{
+		Keys: keys, Providers: next.auth.Providers,
+		IdleTimeout: next.cfg.Session.IdleTimeout, AbsoluteTimeout: next.cfg.Session.AbsoluteTimeout,
+	})
+	if old := g.wiring.Swap(next); old != nil {
+		old.closeIdle()
+	}
+	return nil
+}
+
+// Providers returns the providers in the order of the configuration.
+func (g *Gateway) Providers() []*oidc.Provider {
+	return g.wiring.Load().auth.Providers
+}
+
+// Admin returns the handler for the admin listener.
+func (g *Gateway) Admin() http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { g.wiring.Load().admin.ServeHTTP(w, r) })
+}
+
+// Drain turns readiness off and closes the streams, which http.Server.Shutdown
+// would wait for or leave open. Other requests are still served.
+func (g *Gateway) Drain() {
+	g.draining.Store(true)
+	g.sessions.CloseStreams()
+}
+
+// Shutdown drains, and waits for the refreshes and revocations in flight until
+// ctx ends. It leaves the store open.
+func (g *Gateway) Shutdown(ctx context.Context) error {
+	g.Drain()
+	defer g.wiring.Load().closeIdle()
+	return g.sessions.Shutdown(ctx)
+}

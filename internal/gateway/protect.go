@@ -1,0 +1,65 @@
+package gateway
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/cloakroom-bff/cloakroom/internal/auth"
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+)
+
+// A User is who a protected handler is serving.
+type User struct {
+	Provider    string
+	Subject     string
+	Name        string
+	Email       string
+	Roles       []string
+	AccessToken secret.Text
+}
+
+type userKey struct{}
+
+// UserFrom returns the user that Protect has put into ctx.
+func UserFrom(ctx context.Context) (User, bool) {
+	user, ok := ctx.Value(userKey{}).(User)
+	return user, ok
+}
+
+// Protect treats next like the upstream of a route that requires a session.
+func (g *Gateway) Protect(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		wired := g.wiring.Load()
+		if !wired.prepare(w, r) {
+			return
+		}
+		s, ok := wired.auth.Admit(w, r, &auth.Policy{})
+		if !ok {
+			return
+		}
+		user, err := g.user(r.Context(), s)
+		if err != nil {
+			wired.auth.Fail(w, r, err)
+			return
+		}
+		w.Header().Set("Cache-Control", "private")
+		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), userKey{}, user)))
+	})
+}
+
+func (g *Gateway) user(ctx context.Context, s *session.Session) (User, error) {
+	s, err := g.sessions.Current(ctx, s)
+	if err != nil {
+		return User{}, err
+	}
+	token, err := g.sessions.UserToken(oidc.Target{}).Token(ctx, s)
+	if err != nil {
+		return User{}, err
+	}
+	claims, err := s.Claims()
+	name, _ := claims["name"].(string)
+	email, _ := claims["email"].(string)
+	return User{Provider: s.Provider, Subject: s.Subject, Name: name, Email: email, Roles: s.Roles, AccessToken: token.Value}, err
+}

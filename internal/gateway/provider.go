@@ -1,0 +1,73 @@
+package gateway
+
+import (
+	"crypto/tls"
+	"fmt"
+	"net/url"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/config"
+	"github.com/cloakroom-bff/cloakroom/internal/auth"
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+)
+
+// newProvider's errors start with the key at fault.
+func (g *Gateway) newProvider(cfg *config.Config, p config.Provider) (*oidc.Provider, error) {
+	opts := oidc.Options{
+		Name: p.Name, DisplayName: p.DisplayName,
+		Issuer: p.Issuer, Tenants: p.Tenants, DiscoveryURL: p.DiscoveryURL,
+		ClientID: p.ClientID, ClientSecret: p.ClientSecret, AuthMethod: p.AuthMethod, AssertionAudience: p.AssertionAudience,
+		RedirectURI: cfg.PublicURL + auth.CallbackPath + p.Name,
+		Scopes:      p.Scopes, Resources: userResources(cfg.Routes), AuthParams: p.AuthParams, PAR: p.PAR, DPoP: p.DPoP,
+		RolesClaim: p.RolesClaim, Claims: p.Claims,
+		RevokeOnLogout: *p.RevokeOnLogout, LogoutURL: p.LogoutURL, LogoutReturnParam: p.LogoutReturnParam,
+		Logger: g.opts.Logger,
+		Observe: func(endpoint string, took time.Duration) {
+			g.metrics.ProviderLatency.WithLabelValues(p.Name, endpoint).Observe(took.Seconds())
+		},
+	}
+	var err error
+	if p.InternalURL != "" {
+		if opts.InternalURL, err = url.Parse(p.InternalURL); err != nil {
+			return nil, fmt.Errorf("internal_url: %w", err)
+		}
+	}
+	if opts.TLS, err = trusting(p.CAFile); err != nil {
+		return nil, err
+	}
+	switch p.AuthMethod {
+	case "tls_client_auth":
+		keyFile := p.PrivateKeyFile
+		if keyFile == "" {
+			keyFile = p.CertFile
+		}
+		cert, err := tls.LoadX509KeyPair(p.CertFile, keyFile)
+		if err != nil {
+			return nil, fmt.Errorf("cert_file: %w; give a PEM certificate, and its key in private_key_file", err)
+		}
+		opts.TLS.Certificates = []tls.Certificate{cert}
+	case "private_key_jwt":
+		data, err := os.ReadFile(p.PrivateKeyFile)
+		if err == nil {
+			opts.AssertionKey, err = oidc.ParseAssertionKey(data, p.KeyID)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("private_key_file: %w", err)
+		}
+	}
+	return oidc.New(opts), nil
+}
+
+// userResources lists what routes narrow the user's token to. A provider issues
+// a token only for a resource that the login has asked for (RFC 8707, section 2.2).
+func userResources(routes []config.Route) []string {
+	var resources []string
+	for _, r := range routes {
+		if t := r.Token; t.Grant == "user" && t.Resource != "" && !slices.Contains(resources, t.Resource) {
+			resources = append(resources, t.Resource)
+		}
+	}
+	return resources
+}

@@ -1,0 +1,51 @@
+package gateway
+
+import (
+	"bufio"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/metrics"
+)
+
+// A recorder counts a request when its status is known, so that a stream shows
+// in the metrics while it is open and does not distort the latency.
+type recorder struct {
+	http.ResponseWriter
+	started time.Time
+	route   *metrics.Route
+	status  int
+	written int64
+}
+
+func (w *recorder) record(status int) {
+	if w.status == 0 {
+		w.status = status
+		w.route.Observe(status, time.Since(w.started))
+	}
+}
+
+func (w *recorder) WriteHeader(status int) {
+	w.record(status)
+	w.ResponseWriter.WriteHeader(status)
+}
+
+func (w *recorder) Write(p []byte) (int, error) {
+	w.record(http.StatusOK)
+	n, err := w.ResponseWriter.Write(p)
+	w.written += int64(n)
+	return n, err
+}
+
+// Hijack is used for WebSockets alone.
+func (w *recorder) Hijack() (net.Conn, *bufio.ReadWriter, error) {
+	conn, buffered, err := http.NewResponseController(w.ResponseWriter).Hijack()
+	if err == nil {
+		w.record(http.StatusSwitchingProtocols)
+	}
+	return conn, buffered, err
+}
+
+// Unwrap serves http.ResponseController.
+func (w *recorder) Unwrap() http.ResponseWriter { return w.ResponseWriter }

@@ -1,0 +1,117 @@
+package gateway
+
+import (
+	"encoding/binary"
+	"encoding/hex"
+	"math/rand/v2"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/guard"
+	"github.com/cloakroom-bff/cloakroom/internal/problem"
+	"github.com/cloakroom-bff/cloakroom/internal/proxy"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+)
+
+func (g *Gateway) ServeHTTP(rw http.ResponseWriter, r *http.Request) {
+	wired := g.wiring.Load()
+	w := &recorder{ResponseWriter: rw, started: time.Now(), route: wired.unrouted}
+	if g.opts.Trace != nil {
+		var end func(string, int)
+		r, end = g.opts.Trace(r)
+		defer func() { end(w.route.Name, w.status) }()
+	}
+	if wired.cfg.Log.Access {
+		defer g.logAccess(wired, w, r)
+	}
+	if wired.prepare(w, r) {
+		wired.dispatch(w, r)
+	}
+}
+
+// prepare sets the headers that every answer has, and reports whether the
+// request still needs one.
+func (wired *wiring) prepare(w http.ResponseWriter, r *http.Request) bool {
+	w.Header()[problem.RequestIDHeader] = []string{wired.requestID(r)}
+	wired.headers.Fill(w.Header())
+	return !wired.auth.Origins.ApplyCORS(w, r)
+}
+
+func (wired *wiring) dispatch(w *recorder, r *http.Request) {
+	// TRACE would echo the token; CONNECT would open a tunnel.
+	if strings.EqualFold(r.Method, http.MethodTrace) || strings.EqualFold(r.Method, http.MethodConnect) || strings.EqualFold(r.Method, "TRACK") {
+		allow(w, r, []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
+		return
+	}
+	path := proxy.RawPath(r)
+	rt, err := wired.routes.Match(path)
+	if err != nil {
+		problem.BadPath.Write(w, r, "The request was not passed on, because "+err.Error()+".")
+		return
+	}
+	if e, argument := wired.endpoint(path); e != nil {
+		if w.route = e.metrics; allow(w, r, e.methods) {
+			e.serve(w, r, argument)
+		}
+		return
+	}
+	if rt == nil {
+		serveNotFound(w, r, "")
+		return
+	}
+	if w.route = rt.metrics; !allow(w, r, rt.methods) {
+		return
+	}
+	var s *session.Session
+	if rt.policy != nil {
+		var ok bool
+		if s, ok = wired.auth.Admit(w, r, rt.policy); !ok {
+			return
+		}
+	}
+	if rt.relay != nil {
+		rt.relay.Serve(w, r, s)
+		return
+	}
+	rt.site.Serve(w, r, "/"+strings.TrimPrefix(r.URL.Path[len(rt.prefix):], "/"), rt.policy != nil && !rt.policy.Optional)
+}
+
+// allow reports whether r has one of the methods, and answers it if not. An
+// empty list allows all.
+func allow(w http.ResponseWriter, r *http.Request, methods []string) bool {
+	if len(methods) == 0 || slices.Contains(methods, r.Method) {
+		return true
+	}
+	w.Header().Set("Allow", strings.Join(methods, ", "))
+	problem.MethodNotAllowed.Write(w, r, "This address takes "+strings.Join(methods, ", ")+".")
+	return false
+}
+
+// requestID keeps a trusted proxy's id if it is plain, and otherwise makes one.
+func (wired *wiring) requestID(r *http.Request) string {
+	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
+	if id := r.Header.Get(problem.RequestIDHeader); id != "" && len(id) <= 128 && strings.Trim(id, plain) == "" &&
+		wired.auth.Proxies.Trusts(guard.Peer(r)) {
+		return id
+	}
+	var random [8]byte
+	var id [16]byte
+	binary.BigEndian.PutUint64(random[:], rand.Uint64()) //nolint:gosec // a label for log lines, not a secret
+	hex.Encode(id[:], random[:])
+	return string(id[:])
+}
+
+// logAccess leaves out the query and the arguments of the gateway's own
+// endpoints, which hold codes and tickets.
+func (g *Gateway) logAccess(wired *wiring, w *recorder, r *http.Request) {
+	path := proxy.RawPath(r)
+	if e, _ := wired.endpoint(path); e != nil {
+		path = e.path
+	}
+	g.opts.Logger.Info("access",
+		"method", r.Method, "path", path, "route", w.route.Name, "status", w.status, "bytes", w.written,
+		"duration_ms", float64(time.Since(w.started).Microseconds())/1000,
+		"client", wired.auth.Proxies.Client(r), "request_id", w.Header().Get(problem.RequestIDHeader))
+}

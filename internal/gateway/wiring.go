@@ -1,0 +1,147 @@
+package gateway
+
+import (
+	"errors"
+	"fmt"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/config"
+	"github.com/cloakroom-bff/cloakroom/internal/admin"
+	"github.com/cloakroom-bff/cloakroom/internal/auth"
+	"github.com/cloakroom-bff/cloakroom/internal/guard"
+	"github.com/cloakroom-bff/cloakroom/internal/metrics"
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/internal/proxy"
+	"github.com/cloakroom-bff/cloakroom/internal/session"
+	"github.com/cloakroom-bff/cloakroom/internal/spa"
+	"github.com/cloakroom-bff/cloakroom/internal/upstream"
+)
+
+// cookieMargin lets the cookie outlast the session, so that it is the gateway
+// and not a browser's clock that ends one.
+const cookieMargin = 10 * time.Minute
+
+// A wiring is everything that is built from one configuration.
+type wiring struct {
+	cfg       *config.Config
+	auth      *auth.Service
+	admin     *admin.Handler
+	headers   *spa.Headers
+	endpoints []endpoint
+	routes    proxy.Table[route]
+	clients   []*upstream.Client
+	// unrouted counts the requests that reach no endpoint and no route.
+	unrouted *metrics.Route
+}
+
+// A route has either a relay or a site.
+type route struct {
+	prefix  string
+	methods []string
+	policy  *auth.Policy // nil if the route never looks at the session
+	relay   *proxy.Relay
+	site    *spa.Site
+	metrics *metrics.Route
+}
+
+// wire reports every fault that it finds, not just the first.
+func (g *Gateway) wire(cfg *config.Config) (*wiring, error) {
+	cfg, err := cfg.Resolve()
+	if err != nil {
+		return nil, err
+	}
+	https := strings.HasPrefix(cfg.PublicURL, "https:")
+	w := &wiring{
+		cfg:      cfg,
+		headers:  spa.NewHeaders(https, cfg.Headers),
+		unrouted: g.metrics.Route("none"),
+		admin:    &admin.Handler{Token: cfg.Admin.Token, Sessions: g.sessions, Metrics: g.metrics.Handler(), Log: g.opts.Logger},
+		auth: &auth.Service{
+			Sessions: g.sessions,
+			Origins:  guard.Origins{Public: cfg.PublicURL, CORS: cfg.CORS.Origins},
+			Cookies: guard.Cookies{
+				SessionName: cfg.Session.Cookie.Name, Secure: https, Strict: cfg.Session.Cookie.SameSite == "strict",
+				Lifetime: cfg.Session.AbsoluteTimeout + cookieMargin,
+			},
+			Proxies: cfg.TrustedProxies,
+			Limiter: guard.NewLimiter(cfg.Limits.LoginsPerMinute),
+			Metrics: g.metrics,
+			Log:     g.opts.Logger,
+		},
+	}
+	w.endpoints = g.endpoints(w.auth)
+
+	var faults []error
+	for _, p := range cfg.Providers {
+		provider, err := g.newProvider(cfg, p)
+		if err != nil {
+			faults = append(faults, fmt.Errorf("providers.%s.%w", p.Name, err))
+		}
+		w.auth.Providers = append(w.auth.Providers, provider)
+	}
+	for i, r := range cfg.Routes {
+		if err := g.addRoute(w, r); err != nil {
+			faults = append(faults, fmt.Errorf("routes[%d].%w", i, err))
+		}
+	}
+	return w, errors.Join(faults...)
+}
+
+func (g *Gateway) addRoute(w *wiring, r config.Route) (err error) {
+	rt := &route{prefix: strings.TrimSuffix(r.Path, "/"), methods: r.Methods, metrics: g.metrics.Route(r.Path)}
+	if r.Auth != "none" {
+		rt.policy = &auth.Policy{Optional: r.Auth == "optional", Roles: r.Require.Roles, ACR: r.Require.ACR, MaxAge: r.Require.MaxAge}
+	}
+	w.routes.Add(r.Path, r.Static == "", rt)
+	if r.Static == "" {
+		rt.relay, err = g.newRelay(w, r, rt.prefix)
+		return err
+	}
+	if rt.site, err = spa.New(r.Static, w.headers); err != nil {
+		return fmt.Errorf("static: %w", err)
+	}
+	return nil
+}
+
+func (g *Gateway) newRelay(w *wiring, r config.Route, prefix string) (*proxy.Relay, error) {
+	target, err := url.Parse(r.Upstream)
+	if err != nil {
+		return nil, fmt.Errorf("upstream: %w", err)
+	}
+	public, err := url.Parse(w.cfg.PublicURL)
+	if err != nil {
+		return nil, fmt.Errorf("upstream: %w", err)
+	}
+	tlsConfig, err := UpstreamTLS(r)
+	if err != nil {
+		return nil, err
+	}
+	client := upstream.NewClient(tlsConfig, r.Timeout)
+	w.clients = append(w.clients, client)
+	return &proxy.Relay{
+		Prefix: prefix, StripPrefix: r.StripPrefix, Upstream: target, Transport: client,
+		Timeout: r.Timeout, MaxBody: r.MaxBody, FixedMethods: len(r.Methods) > 0,
+		Tokens: g.tokenSource(r.Token), AnonymousToken: r.Token.Grant == "client_credentials", Optional: r.Auth == "optional",
+		Public: public, Cookies: w.auth.Cookies, Proxies: w.auth.Proxies,
+		Sessions: g.sessions, Gate: w.auth, Log: g.opts.Logger,
+	}, nil
+}
+
+func (g *Gateway) tokenSource(t config.Token) session.Source {
+	target := oidc.Target{Scope: strings.Join(t.Scopes, " "), Audience: t.Audience, Resource: t.Resource}
+	switch t.Grant {
+	case "exchange":
+		return g.sessions.ExchangedToken(target)
+	case "client_credentials":
+		return g.sessions.ClientToken(target)
+	}
+	return g.sessions.UserToken(target)
+}
+
+func (w *wiring) closeIdle() {
+	for _, client := range w.clients {
+		client.Close()
+	}
+}
