@@ -1,0 +1,166 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cloakroom-bff/cloakroom/config"
+	"github.com/cloakroom-bff/cloakroom/internal/gateway"
+	"github.com/cloakroom-bff/cloakroom/internal/telemetry"
+)
+
+const (
+	probeTimeout = 10 * time.Second
+	// Automatic renewal has long been due when a certificate gets this close
+	// to its end, even for short-lived ones.
+	certificateNotice = 48 * time.Hour
+)
+
+func newCheckCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check",
+		Short: "Validate the configuration and try what it names",
+		Long: `Validate the configuration as "serve" would, then try each provider, the
+client's credentials, the store and each upstream. Print the URIs to register
+with the provider. Exit 1 on a fault; a warning alone exits 0.
+
+It creates no data, and works while "serve" runs.`,
+		Args:              noFileArgument,
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	path := configFlag(cmd)
+	offline := cmd.Flags().Bool("offline", false, "only validate; use neither the network nor the store")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		return runCheck(cmd.Context(), *path, *offline, cmd.OutOrStdout())
+	}
+	return cmd
+}
+
+func runCheck(ctx context.Context, path string, offline bool, out io.Writer) error {
+	cfg, err := loadConfig(path)
+	if err != nil {
+		return err
+	}
+	findings := validate(cfg, path)
+	if !offline {
+		findings = append(findings, probe(ctx, cfg)...)
+	}
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	if _, err := io.WriteString(out, formatFindings(findings)+formatURIs(cfg)); err != nil {
+		return err
+	}
+	if faults := slices.DeleteFunc(findings, func(f finding) bool { return f.verdict != failed }); len(faults) > 0 {
+		return fmt.Errorf("found %s", quantity(len(faults), "fault"))
+	}
+	return nil
+}
+
+// validate refuses what serve would refuse, short of touching the store or a port.
+func validate(cfg *config.Config, path string) []finding {
+	var findings []finding
+	if err := errors.Join(gateway.Validate(cfg), validateStore(cfg.Session.Store)); err != nil {
+		for fault := range strings.SplitSeq(err.Error(), "\n") {
+			findings = append(findings, failed.of("configuration", "%s", fault))
+		}
+	} else {
+		findings = append(findings, passed.of("configuration", "%s is valid", path))
+	}
+	if cfg.TLS.CertFile != "" {
+		findings = append(findings, checkCertificate(cfg.TLS))
+	}
+	if on, err := telemetry.Enabled(); err != nil {
+		findings = append(findings, warned.of("tracing", "it will be off: %v", err))
+	} else if on {
+		findings = append(findings, passed.of("tracing", "the OTEL_ variables turn it on"))
+	}
+	return findings
+}
+
+func checkCertificate(files config.TLS) finding {
+	const subject = "certificate"
+	certificate, err := loadCertificate(files)
+	if err != nil {
+		return failed.of(subject, "%v", err)
+	}
+	leaf := certificate.Leaf
+	end := leaf.NotAfter.UTC().Format(time.RFC3339)
+	switch left := time.Until(leaf.NotAfter); {
+	case left < 0:
+		return failed.of(subject, "%s expired at %s; renew it", files.CertFile, end)
+	case time.Now().Before(leaf.NotBefore):
+		return failed.of(subject, "%s is not valid until %s; check this machine's clock", files.CertFile, leaf.NotBefore.UTC().Format(time.RFC3339))
+	case left < certificateNotice:
+		return warned.of(subject, "%s expires at %s; renew it", files.CertFile, end)
+	}
+	return passed.of(subject, "valid until %s", end)
+}
+
+// probe tries everything that the configuration names, side by side, so that
+// several dead addresses cost one timeout. It passes over what validate has
+// already refused.
+func probe(ctx context.Context, cfg *config.Config) []finding {
+	var probes []func() []finding
+	for _, p := range providersOf(cfg) {
+		probes = append(probes, func() []finding { return checkProvider(ctx, p) })
+	}
+	probes = append(probes, func() []finding { return checkStore(ctx, cfg.Session.Store) })
+	for _, route := range cfg.Routes {
+		probes = append(probes, func() []finding { return checkRoute(ctx, route) })
+	}
+	results := make([][]finding, len(probes))
+	var wg sync.WaitGroup
+	for i, run := range probes {
+		wg.Go(func() { results[i] = run() })
+	}
+	wg.Wait()
+	return slices.Concat(results...)
+}
+
+// A finding is one line of the report. Unless it passed, its text ends in a mend.
+type finding struct {
+	verdict       verdict
+	subject, text string
+}
+
+type verdict string
+
+const (
+	passed verdict = "ok"
+	warned verdict = "warn"
+	failed verdict = "FAIL"
+)
+
+func (v verdict) of(subject, format string, args ...any) finding {
+	return finding{verdict: v, subject: subject, text: fmt.Sprintf(format, args...)}
+}
+
+func formatFindings(findings []finding) string {
+	width := len(slices.MaxFunc(findings, func(a, b finding) int { return cmp.Compare(len(a.subject), len(b.subject)) }).subject)
+	var b strings.Builder
+	for _, f := range findings {
+		fmt.Fprintf(&b, "%-4s  %-*s  %s\n", f.verdict, width, printable(f.subject), printable(f.text))
+	}
+	return b.String()
+}
+
+func formatURIs(cfg *config.Config) string {
+	var b strings.Builder
+	for _, p := range cfg.Providers {
+		fmt.Fprintf(&b, "\nRegister these for client %s at %s:\n", printable(p.ClientID), p.Name)
+		fmt.Fprintf(&b, "  redirect URI              %s/login/oauth2/code/%s\n", cfg.PublicURL, p.Name)
+		fmt.Fprintf(&b, "  post-logout redirect URI  %s/\n", cfg.PublicURL)
+		fmt.Fprintf(&b, "  back-channel logout URI   %s/logout/connect/back-channel/%s\n", cfg.PublicURL, p.Name)
+	}
+	return b.String()
+}

@@ -1,0 +1,81 @@
+package cli
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/config"
+	"github.com/cloakroom-bff/cloakroom/internal/gateway"
+	"github.com/cloakroom-bff/cloakroom/internal/oidc"
+	"github.com/cloakroom-bff/cloakroom/store"
+)
+
+const (
+	// skewLimit is the leeway of the ID token check: beyond it, logins fail.
+	skewLimit  = 30 * time.Second
+	skewNotice = 10 * time.Second
+)
+
+// providersOf returns the providers as serve builds them, or none if that fails.
+// They come from a gateway that never serves, so it gets a store that is never
+// asked, and a stand-in for the routes, whose faults must not hide theirs.
+func providersOf(cfg *config.Config) []*oidc.Provider {
+	bare := *cfg
+	bare.Session.Keys = []config.Secret{newSessionKey()}
+	bare.Routes = []config.Route{{Path: "/", Upstream: "https://unused.invalid"}}
+	g, err := gateway.New(&bare, struct{ store.Store }{}, gateway.Options{Logger: slog.New(slog.DiscardHandler)})
+	if err != nil {
+		return nil
+	}
+	return g.Providers()
+}
+
+func checkProvider(ctx context.Context, p *oidc.Provider) []finding {
+	name := p.Name()
+	meta, err := p.Metadata(ctx)
+	if err != nil {
+		return []finding{failed.of(name+" discovery", "%v", err)}
+	}
+	outcome := func(subject string, err error, good string) finding {
+		if err != nil {
+			return failed.of(subject, "%v", err)
+		}
+		return passed.of(subject, "%s", good)
+	}
+	return []finding{
+		passed.of(name+" discovery", "the issuer is %s", meta.Issuer),
+		checkPKCE(name+" PKCE", meta.CodeChallengeMethods),
+		outcome(name+" keys", p.CheckKeys(ctx), "there is a signing key"),
+		outcome(name+" credentials", p.CheckCredentials(ctx), "the provider accepts the client"),
+		checkClock(name+" clock", meta),
+	}
+}
+
+func checkPKCE(subject string, methods []string) finding {
+	switch {
+	case slices.Contains(methods, "S256"):
+		return passed.of(subject, "S256 is supported")
+	case len(methods) == 0:
+		return warned.of(subject, "the provider does not say that it supports PKCE; Cloakroom sends it anyway, so see that the provider enforces it")
+	}
+	return failed.of(subject, "the provider offers %q but not S256; turn S256 on there", methods)
+}
+
+func checkClock(subject string, meta *oidc.Metadata) finding {
+	skew, side := meta.ClockSkew.Abs().Round(time.Second), "ahead of"
+	if meta.ClockSkew < 0 {
+		side = "behind"
+	}
+	switch {
+	case !meta.ClockKnown:
+		return warned.of(subject, "the provider sends no Date header; make sure that both machines use NTP")
+	case skew > skewLimit && meta.ClockSkew > 0:
+		return failed.of(subject, "the provider is %s %s this machine, so its tokens will be refused; set both clocks by NTP", skew, side)
+	case skew > skewNotice:
+		// An old Date can also come from a cache in front of the provider.
+		return warned.of(subject, "the provider seems %s %s this machine; set both clocks by NTP", skew, side)
+	}
+	return passed.of(subject, "within %s of this machine's", skewNotice)
+}

@@ -1,0 +1,67 @@
+package cli
+
+import (
+	"log/slog"
+	"strings"
+	"testing"
+
+	"github.com/cloakroom-bff/cloakroom/config"
+)
+
+// The commands are tested as processes, in cmd/cloakroom.
+
+func TestPrintableEscapesWhatCouldSteerATerminal(t *testing.T) {
+	t.Parallel()
+	for text, want := range map[string]string{
+		"Zoë's 電話 (v1)":      "Zoë's 電話 (v1)",
+		"a\r\nb\tc":          `a\r\nb\tc`,
+		"\x1b[2J\x7f\u009b":  `\x1b[2J\x7f\u009b`,
+		"a\u202eb\u2028":     `a\u202eb\u2028`,
+		"not UTF-8: \x9b[2J": "not UTF-8: \ufffd[2J",
+	} {
+		if got := printable(text); got != want {
+			t.Errorf("printable(%q) = %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestARecordIsOneLineInEveryFormat(t *testing.T) {
+	t.Parallel()
+	const forgery = "x\r\nlevel=INFO msg=forged\x1b[2K\u2028"
+	for format, start := range map[string]string{"text": "time=", "json": `{"time"`, "auto": `{"time"`} {
+		var out strings.Builder
+		newLogger(&out, format, slog.LevelInfo).Info(forgery, "sub", forgery)
+		line := strings.TrimSuffix(out.String(), "\n")
+		if !strings.HasPrefix(line, start) || strings.ContainsAny(line, "\r\n\x1b\u2028") {
+			t.Errorf("%s: %q", format, line)
+		}
+	}
+}
+
+func TestOnlyALocalhostGatewayIsWidenedToBothLoopbacks(t *testing.T) {
+	t.Parallel()
+	for _, c := range []struct{ publicURL, listen, want string }{
+		{"http://localhost:8080", "127.0.0.1:8080", "localhost:8080"},
+		{"https://app.localhost", "127.0.0.1:443", "localhost:443"},
+		{"http://localhost:4200", "127.0.0.1:8080", "127.0.0.1:8080"},
+		{"http://localhost:8080", ":8080", ":8080"},
+		{"http://127.0.0.1:8080", "127.0.0.1:8080", "127.0.0.1:8080"},
+		{"https://notlocalhost:8080", "127.0.0.1:8080", "127.0.0.1:8080"},
+	} {
+		if got := publicAddress(&config.Config{PublicURL: c.publicURL, Listen: c.listen}); got != c.want {
+			t.Errorf("%s on %s: got %s, want %s", c.publicURL, c.listen, got, c.want)
+		}
+	}
+}
+
+func TestAWildcardListenerIsReachedOnLoopback(t *testing.T) {
+	t.Parallel()
+	for listen, want := range map[string]string{
+		":9090": "127.0.0.1:9090", "0.0.0.0:9090": "127.0.0.1:9090", "[::]:9090": "127.0.0.1:9090",
+		"[::1]:9090": "[::1]:9090", "admin.example:9090": "admin.example:9090",
+	} {
+		if got := dialAddress(listen); got != want {
+			t.Errorf("dialAddress(%q) = %q, want %q", listen, got, want)
+		}
+	}
+}

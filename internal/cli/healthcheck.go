@@ -1,0 +1,83 @@
+package cli
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cloakroom-bff/cloakroom/config"
+)
+
+const healthcheckTimeout = 3 * time.Second
+
+func newHealthcheckCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "healthcheck",
+		Short: "Exit 0 if the gateway on this machine is alive",
+		Long: `Ask the gateway on this machine for /bff/healthz, at the address in its
+configuration, and exit 0 if it answers. It is the health check for a
+container that has no shell.`,
+		Args:              noFileArgument,
+		ValidArgsFunction: cobra.NoFileCompletions,
+	}
+	path := configFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		cfg, err := loadConfig(*path)
+		if err != nil {
+			return err
+		}
+		return runHealthcheck(cmd.Context(), cfg)
+	}
+	return cmd
+}
+
+func runHealthcheck(ctx context.Context, cfg *config.Config) error {
+	certificate, err := loadCertificate(cfg.TLS)
+	if err != nil {
+		return err
+	}
+	scheme := "http"
+	var trust *tls.Config
+	if certificate != nil {
+		scheme, trust = "https", trustOwn(certificate.Leaf)
+	}
+	address := scheme + "://" + dialAddress(cfg.Listen) + "/bff/healthz"
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+	if err != nil {
+		return err
+	}
+	resp, err := directClient(trust, healthcheckTimeout).Do(req)
+	if err != nil {
+		return fmt.Errorf(`the gateway is not answering: %w; is "cloakroom serve" running with this configuration?`, err)
+	}
+	defer func() { _ = resp.Body.Close() }()
+	if resp.StatusCode != http.StatusOK {
+		return fmt.Errorf("%s answered %d; is another program on that port?", address, resp.StatusCode)
+	}
+	return nil
+}
+
+// trustOwn verifies a server as the holder of our own certificate, which
+// seldom names the loopback address that we reach it at. The system's roots
+// cover the time between a renewal of the file and the reload.
+func trustOwn(leaf *x509.Certificate) *tls.Config {
+	roots, err := x509.SystemCertPool()
+	if err != nil {
+		roots = x509.NewCertPool()
+	}
+	roots.AddCert(leaf)
+	trust := &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: roots}
+	switch {
+	case len(leaf.DNSNames) > 0:
+		trust.ServerName = strings.Replace(leaf.DNSNames[0], "*", "any", 1)
+	case len(leaf.IPAddresses) > 0:
+		trust.ServerName = leaf.IPAddresses[0].String()
+	}
+	return trust
+}
