@@ -41,6 +41,8 @@ func TestFaultsOfSyntax(t *testing.T) {
 		{provider(`ca_file: "certs\new.pem"`), "7: providers.staff.ca_file:", "around a backslash"},
 		{"\xff\xfep\x00\x00\xd8", "1:", "damaged UTF-16"},
 		{swap("hunter2", "“hunter2”"), "6: providers.staff.client_secret:", "typographic quote"},
+		{provider("scopes: a\tb"), "7: providers.staff.scopes:", "holds a tab"},
+		{swap("id: shop", "id: 1\t2"), "5: providers.staff.client_id:", "holds a tab"},
 		{swap("hunter2", "*hunter2"), "6: providers.staff.client_secret:", "single quotes"},
 		{swap("hunter2", "@hunter2"), "6:", "single quotes"},
 		{swap("hunter2", `"hunter2`), "6:", "double-quoted"},
@@ -157,7 +159,7 @@ func TestFaultsOfAProvider(t *testing.T) {
 	const at = "7: providers.staff."
 	issuer := func(url string) string { return swap("https://id.example.com", url) }
 	cases := []faultCase{
-		{minimal[:strings.Index(minimal, "providers")] + minimal[strings.Index(minimal, "routes"):], "1: providers:", "missing"},
+		{"public_url: https://a\nroutes: [{path: /, static: a}]", "1: providers:", "missing"},
 		{swap("staff", "staff/eu"), "3: providers.staff…:", "part of a URL"},
 		{swap("staff", ".."), "3: providers...:", "part of a URL"},
 		{issuer(""), "4: providers.staff.issuer:", "missing"},
@@ -199,7 +201,7 @@ func TestFaultsOfAProvider(t *testing.T) {
 func TestFaultsOfARoute(t *testing.T) {
 	upstream := func(url string) string { return swap("http://orders:8080", url) }
 	cases := []faultCase{
-		{minimal[:strings.Index(minimal, "routes")], "1: routes:", "missing"},
+		{strings.Split(minimal, "routes")[0], "1: routes:", "missing"},
 		{top("  - {path: /API/**, static: a}"), "10: routes[1].path:", "routes[0] has the same path"},
 		{upstream(""), "8: routes[0]:", "leads nowhere"},
 		{route("static: a"), "8: routes[0]:", "both upstream and static"},

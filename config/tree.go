@@ -139,9 +139,9 @@ func reportSyntax(r *report, source string, err error) {
 	}
 	line, cause := 1, "not valid YAML"
 	if syntax, ok := errors.AsType[yaml.Error](err); ok {
-		// The parser quotes the source, so only its opening words are safe to show.
-		if words := strings.TrimSpace(plainWords.FindString(syntax.GetMessage())); words != "" {
-			cause += ": " + words
+		// The parser quotes the source, so only a message without quotes is shown.
+		if message := syntax.GetMessage(); plainWords.MatchString(message) {
+			cause += ": " + message
 		}
 		if t := syntax.GetToken(); t != nil {
 			line = t.Position.Line
@@ -150,7 +150,7 @@ func reportSyntax(r *report, source string, err error) {
 	r.at(line, "", "%s; check the indentation, the brackets and the space after each colon here and just above, or %s", cause, quoteIt)
 }
 
-var plainWords = regexp.MustCompile(`^[A-Za-z -]*`)
+var plainWords = regexp.MustCompile(`^[A-Za-z -]+$`)
 
 // A builder turns the parser's syntax tree into nodes. An alias shares its
 // anchor's node and an anchor counts only once it is complete, so the result
@@ -169,8 +169,8 @@ func (b builder) build(source ast.Node) *node {
 		n.kind = null
 	case *ast.StringNode:
 		n.text = s.Value
-		if s.Token.Type == token.StringType && strings.IndexAny(s.Value, "“”„‘’") == 0 {
-			n.kind, n.text = broken, `the value starts with a typographic quote; retype its quotes as " or '`
+		if s.Token.Type == token.StringType {
+			return unquoted(s.Token)
 		}
 	case *ast.LiteralNode:
 		n.text = s.Value.Value
@@ -199,7 +199,19 @@ func (b builder) build(source ast.Node) *node {
 		}
 		n.kind, n.text = broken, "! starts a YAML tag, which has no meaning here; "+quoteIt
 	default:
-		n.text = source.GetToken().Value
+		return unquoted(source.GetToken())
+	}
+	return n
+}
+
+// unquoted returns the node of a plain scalar, whatever type YAML takes it for.
+func unquoted(t *token.Token) *node {
+	n := &node{kind: scalar, line: t.Position.Line, text: t.Value}
+	switch {
+	case strings.IndexAny(t.Value, "“”„‘’") == 0:
+		n.kind, n.text = broken, `the value starts with a typographic quote; retype its quotes as " or '`
+	case strings.Contains(strings.TrimSpace(t.Origin), "\t"): // The parser has dropped it from the value.
+		n.kind, n.text = broken, "the value holds a tab; use a space, or "+quoteIt
 	}
 	return n
 }

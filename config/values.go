@@ -84,7 +84,7 @@ func parseDuration(s string) (time.Duration, error) {
 		n, _ := strconv.ParseFloat(m[1], 64) // An overflow gives infinity, which is too long.
 		switch unit := durationUnit(m[2]); {
 		case m[2] == "M":
-			return 0, errors.New("M could mean minutes or months; write m for minutes, or d for days")
+			return 0, errors.New("a capital M could mean minutes or months; write m for minutes, or d for days")
 		case m[2] == "" && s == "" && n > 0:
 			return 0, errors.New("a bare number could mean seconds, minutes or milliseconds; " + mend)
 		case unit == 0 && (n > 0 || m[2] != ""):
