@@ -1,0 +1,179 @@
+// Package rig runs gateways inside a test, on real sockets, between a
+// [Browser], a provider and an [API]:
+//
+//	r := rig.Start(t, rig.Options{Config: "session: {idle_timeout: 1h}"})
+//	b := r.Browser()
+//	b.Login("alice")
+//	b.Get("/api/orders").WantUser("alice")
+package rig
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/gateway"
+	"github.com/cloakroom-bff/cloakroom/internal/testkit/fakeop"
+	"github.com/cloakroom-bff/cloakroom/store"
+	"github.com/cloakroom-bff/cloakroom/store/filestore"
+	"github.com/cloakroom-bff/cloakroom/store/redisstore"
+)
+
+// Options describe a rig. The zero value is one gateway on a file store.
+type Options struct {
+	// Config is YAML that is laid over the default configuration: mappings
+	// merge, other values replace, and null removes a key. $API stands for
+	// the API's URL and $SITE for a folder with an index.html.
+	//
+	// By default /api goes to the API, and / to that folder.
+	Config string
+	// Instances is the number of gateways, which share one store.
+	Instances int
+	// Redis is the URL of the store. Without it the store is a file.
+	Redis string
+	// Providers are configured under their names. The default is a new
+	// provider named "op".
+	Providers map[string]*fakeop.Provider
+	// WrapStore, if set, comes between each instance and its store.
+	WrapStore func(instance int, st store.Store) store.Store
+}
+
+// A Rig is a running set of gateways. It stops when the test ends, and shows
+// their log if the test has failed.
+type Rig struct {
+	// URL is the public URL: by default http://localhost at the port of the
+	// first instance. A Browser needs no DNS or TLS to reach another one.
+	URL       string
+	Instances []*Instance
+	// OP is the provider named "op".
+	OP  *fakeop.Provider
+	API *API
+	// Log holds what all instances have logged, at debug level.
+	Log *Log
+	// DataDir is the file store's folder.
+	DataDir string
+
+	t         testing.TB
+	opts      Options
+	dir       string
+	transport *http.Transport
+}
+
+// An Instance is one gateway.
+type Instance struct {
+	// URL and AdminURL are those of its two sockets.
+	URL, AdminURL string
+	Gateway       *gateway.Gateway
+
+	rig *Rig
+}
+
+// Start starts a rig.
+func Start(t testing.TB, opts Options) *Rig {
+	t.Helper()
+	if opts.Providers == nil {
+		opts.Providers = map[string]*fakeop.Provider{"op": fakeop.New(t, fakeop.Options{})}
+	}
+	r := &Rig{OP: opts.Providers["op"], Log: &Log{}, t: t, opts: opts, dir: t.TempDir()}
+	r.DataDir = filepath.Join(r.dir, "data")
+	r.API = newAPI(t, opts.Providers)
+	r.transport = newTransport(opts.Providers)
+	r.check(os.Mkdir(filepath.Join(r.dir, "site"), 0o700))
+	r.check(os.WriteFile(filepath.Join(r.dir, "site", "index.html"), []byte("<!doctype html><title>App</title>"), 0o600))
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Logf("the end of the gateway's log:\n%s", r.Log.tail(25))
+		}
+	})
+
+	file := sync.OnceValue(func() store.Store { return r.closeLater(filestore.Open(r.DataDir)) })
+	for i := range cmp.Or(opts.Instances, 1) {
+		var st store.Store
+		if opts.Redis == "" {
+			st = file()
+		} else {
+			st = r.closeLater(redisstore.Open(opts.Redis))
+		}
+		if opts.WrapStore != nil {
+			st = opts.WrapStore(i, st)
+		}
+		r.Instances = append(r.Instances, r.startInstance(i, st))
+	}
+	t.Cleanup(r.transport.CloseIdleConnections)
+	return r
+}
+
+func (r *Rig) startInstance(i int, st store.Store) *Instance {
+	r.t.Helper()
+	public := httptest.NewUnstartedServer(nil)
+	r.t.Cleanup(public.Close)
+	if i == 0 {
+		r.URL = "http://localhost:" + (&url.URL{Host: public.Listener.Addr().String()}).Port()
+	}
+	cfg, err := r.config(r.opts.Config)
+	r.check(err)
+	r.URL = cfg.PublicURL
+
+	log := slog.New(slog.NewJSONHandler(r.Log, &slog.HandlerOptions{Level: slog.LevelDebug})).With("instance", i)
+	g, err := gateway.New(cfg, st, gateway.Options{Logger: log})
+	r.check(err)
+	public.Config = gateway.NewServer(g, log)
+	public.Start()
+	admin := httptest.NewServer(g.Admin())
+	r.t.Cleanup(func() {
+		admin.Close()
+		public.CloseClientConnections()
+		// A test may leave a provider or the store stuck, so this may time out.
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		_ = g.Shutdown(ctx)
+	})
+	return &Instance{URL: public.URL, AdminURL: admin.URL, Gateway: g, rig: r}
+}
+
+// Reload gives the instance another [Options.Config].
+func (in *Instance) Reload(snippet string) error {
+	cfg, err := in.rig.config(snippet)
+	if err != nil {
+		return err
+	}
+	return in.Gateway.Reload(cfg)
+}
+
+// Admin calls the admin API with [AdminToken].
+func (in *Instance) Admin(method, path string, headers ...Header) *Response {
+	header := http.Header{"Authorization": {"Bearer " + AdminToken}}
+	return in.rig.Browser().send(method, in.AdminURL+path, "", header, headers)
+}
+
+func (r *Rig) closeLater(st store.Store, err error) store.Store {
+	r.t.Helper()
+	r.check(err)
+	r.t.Cleanup(func() { _ = st.Close() })
+	return st
+}
+
+func (r *Rig) check(err error) {
+	r.t.Helper()
+	if err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+// Eventually waits until done reports true, and fails the test after 30 s.
+func Eventually(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for deadline := time.Now().Add(30 * time.Second); !done(); time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}
