@@ -1,0 +1,118 @@
+package proxy
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"net/http"
+	"net/url"
+	"path"
+	"regexp"
+	"strings"
+	"testing"
+)
+
+var prefixes = []string{"/api/admin", "/api", "/"} // longest first
+
+func testTable() *Table[string] {
+	var table Table[string]
+	for i := range prefixes {
+		table.Add(prefixes[i], true, &prefixes[i])
+	}
+	return &table
+}
+
+var pathCases = map[string]any{
+	"/api": "/api", "/api/": "/api", "/apix": "/", "/api/admin/x": "/api/admin", "/api/administrator": "/api",
+	"/api/a%2Fb;v=1//c|{d}": "/api", "/api/..a/b..": "/api", "/api/100%25": "/api", "//x": "/",
+
+	"/api/..": ErrDotSegment, "/api/./x": ErrDotSegment, "/api/%2e%2E/x": ErrDotSegment, "/api/..;/x": ErrDotSegment,
+	"/api/x%2f..%2fy": ErrDotSegment, `/api/..\x`: ErrDotSegment, "/api/%252e%252e%255cx": ErrDotSegment,
+
+	"/API/x": ErrAmbiguous, "/%61pi/x": ErrAmbiguous, "//api/x": ErrAmbiguous, "/api;v=1/x": ErrAmbiguous,
+	"/api//admin": ErrAmbiguous, "/api/admin%2Fx": ErrAmbiguous, "/api/;x%2Fy/admin": ErrAmbiguous,
+	"/api/adm%C4%B1n": ErrAmbiguous, `/api/admin\x`: ErrAmbiguous,
+
+	"/api/admin#": ErrMalformed, "/api/admin%00": ErrMalformed, "*": ErrMalformed,
+	"/api/%" + strings.Repeat("25", 100): ErrMalformed,
+}
+
+func TestAPathPicksOneRouteOrIsRefused(t *testing.T) {
+	for p, want := range pathCases {
+		route, err := testTable().Match(p)
+		if wantErr, ok := want.(error); ok && !errors.Is(err, wantErr) || !ok && (err != nil || *route != want) {
+			t.Errorf("%s: got %v, %v; want %v", p, route, err, want)
+		}
+	}
+}
+
+func TestAFolderYieldsOnlyToAnotherFolder(t *testing.T) {
+	var table Table[string]
+	table.Add("/", false, new("site"))
+	table.Add("/private", false, new("private site"))
+	table.Add("/api", true, new("api"))
+	if route, err := table.Match("/API/docs"); err != nil || *route != "site" {
+		t.Errorf("a deep link: %v, %v", route, err)
+	}
+	if _, err := table.Match("/%70rivate/index.html"); !errors.Is(err, ErrAmbiguous) {
+		t.Errorf("the private folder by another spelling: %v", err)
+	}
+}
+
+var parameters = regexp.MustCompile(`;[^/]*`)
+
+// servers model how upstreams read a path. They share no code with the table.
+var servers = map[string]func(string) string{
+	"Go":     func(p string) string { return path.Clean(unescape(p)) },
+	"Tomcat": func(p string) string { return path.Clean(unescape(parameters.ReplaceAllString(p, ""))) },
+	"IIS": func(p string) string {
+		return strings.ToLower(path.Clean(strings.ReplaceAll(unescape(unescape(p)), `\`, "/")))
+	},
+	"nginx before Tomcat": func(p string) string {
+		return path.Clean(unescape(parameters.ReplaceAllString(path.Clean(unescape(p)), "")))
+	},
+}
+
+func unescape(p string) string {
+	if decoded, err := url.PathUnescape(p); err == nil {
+		return decoded
+	}
+	return p
+}
+
+// FuzzGatewayAndUpstreamAgree takes a request through net/http's parser, the
+// table and net/http's writer.
+func FuzzGatewayAndUpstreamAgree(f *testing.F) {
+	for p := range pathCases {
+		f.Add(p + "?b=1;a=%zz")
+	}
+	table := testTable()
+	relay := &Relay{Upstream: &url.URL{Scheme: "http", Host: "upstream"}}
+	f.Fuzz(func(t *testing.T, target string) {
+		r, err := http.ReadRequest(bufio.NewReader(strings.NewReader("GET " + target + " HTTP/1.1\r\nHost: app\r\n\r\n")))
+		if err != nil || r.RequestURI != target || !strings.HasPrefix(target, "/") {
+			return
+		}
+		route, err := table.Match(RawPath(r))
+		address, ok := relay.targetOf(r)
+		if err != nil || !ok {
+			return
+		}
+		var wire bytes.Buffer
+		if err := (&http.Request{URL: address}).Write(&wire); err != nil || !strings.HasPrefix(wire.String(), "GET "+target+" HTTP/1.1\r\n") {
+			t.Fatalf("%q left as %q, %v", target, &wire, err)
+		}
+		sent, _, _ := strings.Cut(target, "?")
+		for name, read := range servers {
+			seen := read(sent)
+			for _, prefix := range prefixes {
+				if strings.HasPrefix(seen+"/", strings.TrimSuffix(prefix, "/")+"/") {
+					if prefix != *route {
+						t.Errorf("%q took route %s, but %s reads %q", target, *route, name, seen)
+					}
+					break
+				}
+			}
+		}
+	})
+}

@@ -1,0 +1,76 @@
+package session
+
+import (
+	"errors"
+	"reflect"
+	"testing"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/seal"
+)
+
+// sample has every field of the head set, each to a value of its own.
+func sample() *Session {
+	at := func(year int) time.Time {
+		return time.UnixMicro(time.Date(year, 1, 2, 3, 4, 5, 6000, time.UTC).UnixMicro())
+	}
+	return &Session{
+		Provider: "op", Subject: "sample|ü", Roles: []string{"admin", ""}, ACR: "gold",
+		AuthTime: at(2021), Created: at(2022), LastSeen: at(2023), Expires: at(2200), IdleExpires: at(2199),
+		renewable: true, dpopKey: "sample-dpop-key", forcedAt: at(2024),
+		slots: []slot{
+			{name: mainSlot, token: "sample-access-token", bound: true, issued: at(2025), expires: at(2198)},
+			{name: `user "orders" "" ""`, token: "sample-route-token", issued: at(2026), expires: at(2197), failures: 3, retryAt: at(2020), refused: true},
+		},
+	}
+}
+
+func TestAHeadSurvivesLaterFieldsButNoCut(t *testing.T) {
+	head := sample().encodeHead()
+	var got Session
+	if err := got.decodeHead(append(head, 1, 2, 3)); err != nil || !reflect.DeepEqual(&got, sample()) {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+	for n := range head {
+		if err := new(Session).decodeHead(head[:n]); !errors.Is(err, seal.ErrDamaged) {
+			t.Errorf("cut at %d: %v", n, err)
+		}
+	}
+}
+
+func FuzzHead(f *testing.F) {
+	f.Add(sample().encodeHead())
+	f.Fuzz(func(t *testing.T, head []byte) {
+		var first, second Session
+		if first.decodeHead(head) != nil {
+			return
+		}
+		if err := second.decodeHead(first.encodeHead()); err != nil || !reflect.DeepEqual(first, second) {
+			t.Errorf("%+v came back as %+v, %v", first, second, err)
+		}
+	})
+}
+
+func TestATokenIsDueInItsLastQuarterOrMinute(t *testing.T) {
+	now := time.Now()
+	for life, from := range map[time.Duration]time.Duration{20 * time.Second: 15 * time.Second, time.Hour: 59 * time.Minute} {
+		token := slot{issued: now, expires: now.Add(life)}
+		if token.due(now.Add(from-1)) || !token.due(now.Add(from)) {
+			t.Errorf("a token of %v is not due from %v on", life, from)
+		}
+	}
+}
+
+func TestBackoffDoublesUpToFiveSeconds(t *testing.T) {
+	now, token := time.Now(), slot{}
+	for i := range 100 {
+		token = token.failed(false, now)
+		want := 5 * time.Second
+		if i < 5 {
+			want = 250 * time.Millisecond << i
+		}
+		if !errors.Is(token.backoff(now.Add(want-1)), ErrProvider) || token.backoff(now.Add(want)) != nil {
+			t.Fatalf("failure %d waits %v, want %v", i+1, token.retryAt.Sub(now), want)
+		}
+	}
+}
