@@ -98,6 +98,14 @@ func (p *Provider) absorb(user *Identity, sources map[string]object) {
 			claims[name] = value
 		}
 	}
+	// These two are promised as text, and some providers send lists.
+	for _, name := range []string{"name", "email"} {
+		if texts := names(claims[name]); len(texts) > 0 {
+			claims[name] = texts[0]
+		} else {
+			delete(claims, name)
+		}
+	}
 	user.Claims = claims
 
 	if value, source := findClaim(sources, p.opts.RolesClaim, fromIDToken, fromAccessToken, fromUserinfo); source != "" {

@@ -132,5 +132,10 @@ func (p *Provider) Redeem(ctx context.Context, code secret.Text, req AuthRequest
 	if err := p.describe(ctx, meta, identity, claims, tokens, req.DPoPKey); err != nil {
 		return nil, nil, err
 	}
+	if tokens.Refresh == "" && !p.warnedNoRefresh.Swap(true) {
+		p.opts.Logger.Warn("the provider sent no refresh token, so sessions end with their access token; "+
+			"set the provider's preset, or add offline_access to its scopes, and allow the refresh_token grant for this client",
+			"provider", p.Name())
+	}
 	return tokens, identity, nil
 }

@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -67,6 +68,8 @@ type Provider struct {
 	metadata *document[Metadata]
 	keys     *keySource
 	dpop     dpop.Server
+
+	warnedNoRefresh atomic.Bool
 }
 
 // New does no I/O: the discovery document and the keys are fetched when they

@@ -48,9 +48,6 @@ func (m *Manager) Create(ctx context.Context, login Login) (secret.Text, error) 
 			main.expires = s.Expires
 		}
 		s.Expires = earlier(s.Expires, main.expires)
-		m.log.Warn("the provider sent no refresh token, so this session ends with its access token; "+
-			"set the provider's preset, or add offline_access to its scopes, and allow the refresh_token grant for this client",
-			"provider", s.Provider)
 	}
 	s.setSlot(main)
 
