@@ -54,7 +54,7 @@ var (
 // files with mode 0600.
 func Open(dir string) (*Store, error) {
 	const mend = "point session.store at a folder that this user may write"
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := os.MkdirAll(dir, 0o700); err != nil { //nolint:gosec // The operator chose the folder.
 		return nil, fmt.Errorf("file store: %w; %s", err, mend)
 	}
 	path := filepath.Join(dir, databaseFile)

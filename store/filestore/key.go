@@ -23,7 +23,7 @@ func (s *Store) SessionKey(create bool) ([]byte, error) {
 	s.keyMu.Lock()
 	defer s.keyMu.Unlock()
 	path := filepath.Join(s.dir, keyFile)
-	text, err := os.ReadFile(path) //nolint:gosec // The operator chose the folder.
+	text, err := os.ReadFile(path)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) && create:
 		key := make([]byte, keySize)

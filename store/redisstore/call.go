@@ -114,7 +114,7 @@ func isReadOnly(err error) bool { return isReply(err) && strings.Contains(err.Er
 
 // explain turns a failure into an error that an operator can act on.
 func explain(err error) error {
-	hint := ""
+	var hint string
 	switch code := replyCode(err); {
 	case code == "NOAUTH" || code == "WRONGPASS" || code == "AUTH":
 		hint = "check the user and password in the URL, and sentinel_password for Sentinels"

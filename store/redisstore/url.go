@@ -230,7 +230,7 @@ func unknownOption(name, query string, known []string) error {
 
 func (s *settings) loadCertificates(caFile, certFile, keyFile string) error {
 	if caFile != "" {
-		pem, err := os.ReadFile(caFile) //nolint:gosec // The operator chose the file.
+		pem, err := os.ReadFile(caFile)
 		if err != nil {
 			return fmt.Errorf("ca_file: %w", err)
 		}

@@ -58,7 +58,7 @@ func startNode(t testing.TB, sentinel bool, config []string) *Node {
 func FreePort(t testing.TB) string {
 	t.Helper()
 	for range 100 {
-		port := strconv.Itoa(10000 + rand.IntN(22000)) //nolint:gosec // Not a secret.
+		port := strconv.Itoa(10000 + rand.IntN(22000))
 		if l, err := new(net.ListenConfig).Listen(context.Background(), "tcp", "127.0.0.1:"+port); err == nil {
 			_ = l.Close()
 			return port
@@ -92,7 +92,7 @@ func (n *Node) Start() {
 		args = append(args, "--sentinel")
 	}
 	program := need.Program(n.t, "redis-server", "redis-server", "valkey-server")
-	cmd := exec.CommandContext(context.Background(), program, args...) //nolint:gosec // A test's own server.
+	cmd := exec.CommandContext(context.Background(), program, args...)
 	var output strings.Builder
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = n.dir, &output, &output, dieWithParent()
 	if err := cmd.Start(); err != nil {

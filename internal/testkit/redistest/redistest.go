@@ -146,7 +146,18 @@ func (r *Redis) Failover() {
 	r.AwaitHealthy()
 	before := r.Primaries()
 	before[0].Stop()
-	var heir *Node
+	heir := r.AwaitHeir(before...)
+	if !r.cluster {
+		// Sentinel would take ten seconds to say the same.
+		before[0].configure("replicaof 127.0.0.1 " + heir.port)
+	}
+	before[0].Start()
+	r.AwaitHealthy()
+}
+
+// AwaitHeir waits until there is a primary other than the given ones.
+func (r *Redis) AwaitHeir(before ...*Node) (heir *Node) {
+	r.t.Helper()
 	await(r.t, "a replica to be promoted", func() bool {
 		for _, n := range r.Primaries() {
 			if !slices.Contains(before, n) {
@@ -155,12 +166,7 @@ func (r *Redis) Failover() {
 		}
 		return heir != nil
 	})
-	if !r.cluster {
-		// Sentinel would take ten seconds to say the same.
-		before[0].configure("replicaof 127.0.0.1 " + heir.port)
-	}
-	before[0].Start()
-	r.AwaitHealthy()
+	return heir
 }
 
 // AwaitHealthy waits until every replica is in step and could be promoted.

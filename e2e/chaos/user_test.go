@@ -1,0 +1,169 @@
+package chaos
+
+import (
+	"context"
+	"crypto/rand"
+	"io"
+	mathrand "math/rand/v2"
+	"net/http"
+	"net/http/cookiejar"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	tabs = 2
+	// meanStay is how long a user stays signed in, on average.
+	meanStay = 25 * time.Second
+	// staleCalls is how often a cookie is tried again after its logout.
+	staleCalls = 3
+)
+
+// A browser holds the cookies of one login, and keeps them after its logout.
+type browser struct {
+	fleet   *fleet
+	login   *login
+	cookies []*http.Cookie
+}
+
+// signIn tries until it succeeds, and returns nil if ctx ends first.
+func (f *fleet) signIn(ctx context.Context, user string) *browser {
+	origin := &url.URL{Scheme: "http", Host: publicHost}
+	for ; ctx.Err() == nil; sleep(ctx, 200*time.Millisecond) {
+		jar, _ := cookiejar.New(nil)
+		client := &http.Client{Transport: f, Jar: jar, Timeout: time.Minute}
+		status, body := read(client.Get(origin.String() + "/oauth2/authorization/op?return_to=/bff/session&login_hint=" + user))
+		if status != http.StatusOK || !strings.Contains(body, `"authenticated":true`) {
+			continue
+		}
+		l := new(login)
+		for _, session := range f.op.Sessions() {
+			if session.User == user {
+				l.sid = session.ID // the newest
+			}
+		}
+		f.history.add(func(h *history) { h.logins = append(h.logins, l) })
+		return &browser{fleet: f, login: l, cookies: jar.Cookies(origin)}
+	}
+	return nil
+}
+
+// send returns status 0 if there is no answer.
+func (b *browser) send(method, path string) (status int, body string) {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+	defer cancel()
+	r, _ := http.NewRequestWithContext(ctx, method, "http://"+publicHost+path, nil)
+	for _, cookie := range b.cookies {
+		r.AddCookie(cookie)
+		if cookie.Name == "XSRF-TOKEN" {
+			r.Header.Set("X-XSRF-TOKEN", cookie.Value)
+		}
+	}
+	return read(b.fleet.RoundTrip(r))
+}
+
+func read(response *http.Response, err error) (status int, body string) {
+	if err != nil {
+		return 0, ""
+	}
+	defer response.Body.Close()
+	data, err := io.ReadAll(response.Body)
+	if err != nil {
+		return 0, ""
+	}
+	return response.StatusCode, string(data)
+}
+
+// call calls the API and records the outcome.
+func (b *browser) call() call {
+	c := call{id: rand.Text(), login: b.login, began: time.Now()}
+	status, body := b.send(http.MethodGet, "/api/orders?call="+c.id)
+	c.ended, c.status = time.Now(), status
+	c.signedOut = status == http.StatusUnauthorized && strings.Contains(body, `"unauthenticated"`)
+	b.fleet.history.add(func(h *history) { h.calls = append(h.calls, c) })
+	return c
+}
+
+// signOut tries until the gateway confirms it, or ctx ends.
+func (b *browser) signOut(ctx context.Context) {
+	b.login.logoutBegan = time.Now()
+	for {
+		if status, _ := b.send(http.MethodPost, "/logout"); status == http.StatusOK {
+			b.login.logoutAnswered = time.Now()
+			return
+		}
+		if !sleep(ctx, 200*time.Millisecond) {
+			return
+		}
+	}
+}
+
+// use is one user: calls from several tabs, a logout in their midst, more
+// calls with the old cookie, and a new login. It returns the browser that is
+// still signed in when ctx ends, if any.
+func (f *fleet) use(ctx context.Context, b *browser, user string, random *mathrand.Rand, think time.Duration) *browser {
+	for ; b != nil; b = f.signIn(ctx, user) {
+		open, closeTabs := context.WithCancel(ctx)
+		var running sync.WaitGroup
+		for range tabs {
+			random := mathrand.New(mathrand.NewPCG(random.Uint64(), 0))
+			running.Go(func() {
+				for sleep(open, around(random, think)) {
+					if b.call().signedOut {
+						closeTabs()
+					}
+				}
+			})
+		}
+		leaves := sleep(open, around(random, meanStay))
+		if leaves {
+			b.signOut(ctx)
+			for range staleCalls {
+				b.call()
+			}
+		}
+		stays := !leaves && ctx.Err() != nil
+		closeTabs()
+		running.Wait()
+		if stays {
+			return b
+		}
+	}
+	return nil
+}
+
+// settle proves that a session can still be refreshed: after tokenLife it
+// calls until the answer is final, and records a session that has none.
+func (b *browser) settle() {
+	time.Sleep(tokenLife)
+	for deadline := time.Now().Add(30 * time.Second); time.Now().Before(deadline); time.Sleep(200 * time.Millisecond) {
+		if c := b.call(); c.signedOut || c.status == http.StatusOK {
+			return
+		}
+	}
+	b.login.stuck = true
+}
+
+// around returns a duration between nothing and twice mean.
+func around(random *mathrand.Rand, mean time.Duration) time.Duration {
+	return time.Duration(random.Int64N(2 * int64(mean)))
+}
+
+func shuffled[T any](random *mathrand.Rand, list []T) []T {
+	list = slices.Clone(list)
+	random.Shuffle(len(list), func(i, j int) { list[i], list[j] = list[j], list[i] })
+	return list
+}
+
+// sleep reports whether d passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}
