@@ -2,7 +2,10 @@ package cli
 
 import (
 	"context"
+	"crypto/tls"
+	"errors"
 	"log/slog"
+	"net/url"
 	"slices"
 	"time"
 
@@ -36,21 +39,26 @@ func checkProvider(ctx context.Context, p *oidc.Provider) []finding {
 	name := p.Name()
 	meta, err := p.Metadata(ctx)
 	if err != nil {
-		return []finding{failed.of(name+" discovery", "%v", err)}
-	}
-	outcome := func(subject string, err error, good string) finding {
-		if err != nil {
-			return failed.of(subject, "%v", err)
-		}
-		return passed.of(subject, "%s", good)
+		return []finding{outcomeOf(name+" discovery", err, "")}
 	}
 	return []finding{
 		passed.of(name+" discovery", "the issuer is %s", meta.Issuer),
 		checkPKCE(name+" PKCE", meta.CodeChallengeMethods),
-		outcome(name+" keys", p.CheckKeys(ctx), "there is a signing key"),
-		outcome(name+" credentials", p.CheckCredentials(ctx), "the provider accepts the client"),
+		outcomeOf(name+" keys", p.CheckKeys(ctx), "there is a signing key"),
+		outcomeOf(name+" credentials", p.CheckCredentials(ctx), "the provider accepts the client"),
 		checkClock(name+" clock", meta),
 	}
+}
+
+func outcomeOf(subject string, err error, good string) finding {
+	// An untrusted certificate comes with its own mend.
+	if errors.As(err, new(*url.Error)) && !errors.As(err, new(*tls.CertificateVerificationError)) {
+		return failed.of(subject, "%v; check issuer and that the provider runs, or set internal_url if this machine reaches it elsewhere", err)
+	}
+	if err != nil {
+		return failed.of(subject, "%v", err)
+	}
+	return passed.of(subject, "%s", good)
 }
 
 func checkPKCE(subject string, methods []string) finding {

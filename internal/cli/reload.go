@@ -50,8 +50,11 @@ func holdUntilRestart(running, next *config.Config) []string {
 			keys = append(keys, key)
 		}
 	}
-	// Logins under way and the cookies that browsers hold are tied to the origin.
-	hold("public_url", running.PublicURL, &next.PublicURL)
+	if running.PublicURL != next.PublicURL {
+		// Browsers' cookies are tied to the origin, and their names to its scheme.
+		next.PublicURL, next.Session.Cookie.Name = running.PublicURL, running.Session.Cookie.Name
+		keys = append(keys, "public_url")
+	}
 	hold("listen", running.Listen, &next.Listen)
 	if (running.TLS.CertFile == "") != (next.TLS.CertFile == "") {
 		next.TLS = running.TLS

@@ -22,11 +22,11 @@ import (
 	"github.com/cloakroom-bff/cloakroom/internal/telemetry"
 )
 
-// The steps of a shutdown. They add up to less than a minute, which the
+// The steps of a shutdown. They add up to a minute at most, which the
 // systemd unit and the manifests in deploy/ allow for.
 const (
 	// drainPause is how long readiness says 503 while calls are still accepted.
-	drainPause = time.Second
+	drainPause = 2 * time.Second
 	callsGrace = 20 * time.Second
 	// refreshGrace outlasts a refresh that the last call started, because a
 	// rotated token that is not stored signs its user out.

@@ -1,0 +1,132 @@
+//go:build unix
+
+package main
+
+import (
+	"crypto/tls"
+	"encoding/json"
+	"io"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/testkit/collector"
+	"github.com/cloakroom-bff/cloakroom/internal/testkit/fakeop"
+	"github.com/cloakroom-bff/cloakroom/internal/testkit/process"
+)
+
+func TestListenerSpeaksTLSWithHTTP2AndHTTP1(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, t.TempDir())
+	s.publicURL = "https://app.example:8443"
+	roots := s.certify("app.example", time.Hour)
+	p := s.serve("tls: {cert_file: cert.pem, key_file: key.pem}")
+
+	for _, proto := range []string{"HTTP/2.0", "HTTP/1.1"} {
+		c := s.client(p)
+		c.Transport.TLSClientConfig = &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12}
+		c.Transport.ForceAttemptHTTP2 = proto == "HTTP/2.0"
+		if got := c.Login("op", "alice").Want("/api/orders", http.StatusOK, "orders of alice").Proto; got != proto {
+			t.Errorf("spoke %s, want %s", got, proto)
+		}
+		if !strings.Contains(c.Cookies(), "__Host-Http-SESSION=") {
+			t.Errorf("cookies over %s: %s", proto, c.Cookies())
+		}
+	}
+}
+
+func TestLocalhostIsServedOnEveryLoopbackAddress(t *testing.T) {
+	t.Parallel()
+	var lc net.ListenConfig
+	hosts := []string{"127.0.0.1"}
+	if l, err := lc.Listen(t.Context(), "tcp", "[::1]:0"); err == nil {
+		hosts = append(hosts, "::1")
+		must(t, l.Close())
+	}
+	free, err := lc.Listen(t.Context(), "tcp", "127.0.0.1:0")
+	must(t, err)
+	_, port, err := net.SplitHostPort(free.Addr().String())
+	must(t, err)
+
+	s := newSite(t, t.TempDir())
+	s.publicURL = "http://localhost:" + port
+	s.write("cloakroom.yaml", strings.Replace(baseConfig, "listen: ${LISTEN}", "", 1))
+	must(t, free.Close())
+	process.Start(t, s.command("serve"))
+	for _, host := range hosts {
+		process.NewClient(t, s.publicURL, net.JoinHostPort(host, port), s.op).Want("/bff/healthz", http.StatusOK, "")
+	}
+}
+
+func TestUsersTextCannotForgeALogLine(t *testing.T) {
+	t.Parallel()
+	const forgery = "mallory\"}\r\n{\"msg\":\"forged\"}\n\x1b[2K"
+	s := newSite(t, t.TempDir())
+	s.op.On(fakeop.CodeGrant, fakeop.EditIDToken(func(j *fakeop.JWT) { j.Claims["sub"] = forgery }))
+	s.op.On(fakeop.Userinfo, fakeop.Rewrite(func(body map[string]any) { body["sub"] = forgery }))
+	p := s.serve("log: {access: true, level: debug}")
+	c := s.client(p).Login("op", "mallory")
+	c.Want("/%0A%7B%22msg%22:%22forged%22%7D%1B?hush=1", http.StatusNotFound, "not_found")
+	p.Signal(syscall.SIGTERM)
+	p.Wait()
+
+	if got := p.Await("audit")["sub"]; got != forgery {
+		t.Errorf("the audit event's sub is %q", got)
+	}
+	for line := range strings.Lines(p.Log()) {
+		var record struct{ Time, Msg string }
+		if err := json.Unmarshal([]byte(line), &record); err != nil || record.Time == "" || record.Msg == "forged" {
+			t.Errorf("not a record of ours: %q", line)
+		}
+	}
+	for _, text := range append(s.op.Secrets(), "\x1b", "hush") {
+		if strings.Contains(p.Log(), text) {
+			t.Errorf("the log holds %q", text)
+		}
+	}
+}
+
+func TestTraceReachesTheCollectorAndTheUpstream(t *testing.T) {
+	t.Parallel()
+	spans := collector.New(t)
+	s := newSite(t, t.TempDir())
+	s.env = append(s.env, "OTEL_EXPORTER_OTLP_ENDPOINT="+spans.URL)
+	s.api.HandleFunc("/api/trace", func(w http.ResponseWriter, r *http.Request) {
+		_, _ = io.WriteString(w, r.Header.Get("Traceparent"))
+	})
+	p := s.serve("")
+	c := s.client(p).Login("op", "alice")
+	traceparent := c.Want("/api/trace?hush=1", http.StatusOK, "00-").Body
+	c.Get("/bff/logout/hush")
+	p.Signal(syscall.SIGTERM) // which must export what is waiting
+	p.Wait()
+
+	if !slices.ContainsFunc(spans.Spans(), func(span collector.Span) bool {
+		return span.Name == "GET /api" && traceparent == "00-"+span.TraceID+"-"+span.ID+"-01"
+	}) {
+		t.Errorf("the upstream saw %s, which is not among %+v", traceparent, spans.Spans())
+	}
+	for _, text := range append(s.op.Secrets(), "hush", "alice") {
+		if strings.Contains(spans.Raw(), text) {
+			t.Errorf("a span holds %q", text)
+		}
+	}
+}
+
+func TestUnsupportedTraceProtocolIsReportedAndTheGatewayStarts(t *testing.T) {
+	t.Parallel()
+	spans := collector.New(t)
+	s := newSite(t, t.TempDir())
+	s.env = append(s.env, "OTEL_EXPORTER_OTLP_ENDPOINT="+spans.URL, "OTEL_EXPORTER_OTLP_PROTOCOL=grpc")
+	p := s.serve("")
+	s.client(p).Login("op", "alice")
+	p.Signal(syscall.SIGTERM)
+	p.Wait()
+	if !strings.Contains(p.Log(), "sends OTLP only over HTTP") || spans.Raw() != "" {
+		t.Errorf("the collector got %q", spans.Raw())
+	}
+}
