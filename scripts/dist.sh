@@ -1,0 +1,83 @@
+#!/bin/sh
+# Builds a release: an archive with a static binary for each target, a .deb for
+# each Linux target, and SHA256SUMS over them all.
+#
+#   TARGETS         the os/arch pairs to build; by default all six below
+#   DIST            the output folder; by default dist/ in the checkout
+#   DEB_MAINTAINER  "Name <address>" for the .deb's Maintainer field
+set -eu
+
+nfpm_version=v2.48.0
+targets=${TARGETS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64}
+
+fail() {
+	echo "dist.sh: $*" >&2
+	exit 1
+}
+
+root=$(cd "$(dirname "$0")/.." && pwd)
+for target in $targets; do
+	go tool dist list | grep -qxF "$target" || fail "TARGETS has $target, which Go cannot build; write pairs such as linux/amd64"
+	case $target in
+	windows/*) command -v zip >/dev/null || fail "the Windows archives need zip; install it, or leave windows out of TARGETS" ;;
+	esac
+done
+mkdir -p "${DIST:-$root/dist}"
+dist=$(cd "${DIST:-$root/dist}" && pwd)
+cd "$root"
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+trap 'exit 1' INT TERM
+mkdir "$work/out"
+umask 022
+
+# The version is the one that Go stamps into the binary from git, so that the
+# file names and `cloakroom version` agree.
+version_of() {
+	go version -m "$1" | awk '$1 == "mod" { sub(/^v/, "", $3); print ($3 == "(devel)" ? "0.0.0" : $3) }'
+}
+
+package_deb() { # binary, version, arch
+	nfpm=$root/.cache/nfpm-$nfpm_version/nfpm
+	[ -x "$nfpm" ] || GOBIN=$(dirname "$nfpm") go install "github.com/goreleaser/nfpm/v2/cmd/nfpm@$nfpm_version"
+	if [ ! -d "$work/completions" ]; then
+		mkdir "$work/completions"
+		CGO_ENABLED=0 go build -trimpath -ldflags '-s -w' -o "$work/host" ./cmd/cloakroom
+		for shell in bash fish zsh; do
+			"$work/host" completion "$shell" >"$work/completions/$shell"
+		done
+	fi
+	# To Debian a hyphen starts a revision, and a tilde marks a pre-release.
+	BINARY=$1 VERSION=$(echo "$2" | sed 's/-/~/; s/-/./g') ARCH=$3 COMPLETIONS=$work/completions \
+		"$nfpm" package --config deploy/debian/nfpm.yaml --packager deb --target "$work/out/cloakroom_$2_$3.deb"
+}
+
+for target in $targets; do
+	os=${target%/*} arch=${target#*/}
+	echo "building $target"
+	binary=$work/cloakroom$(GOOS=$os GOARCH=$arch go env GOEXE)
+	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -ldflags '-s -w' -o "$binary" ./cmd/cloakroom
+	version=$(version_of "$binary")
+	[ "$os" != linux ] || package_deb "$binary" "$version" "$arch"
+
+	name=cloakroom_${version}_${os}_$arch
+	mkdir "$work/$name"
+	mv "$binary" "$work/$name/"
+	cp -R README.md docs "$work/$name/"
+	if [ "$os" = windows ]; then
+		(cd "$work" && zip -qrX "out/$name.zip" "$name")
+	else
+		tar -czf "$work/out/$name.tar.gz" --owner=0 --group=0 --numeric-owner -C "$work" "$name"
+	fi
+done
+
+sha256=sha256sum
+command -v sha256sum >/dev/null || sha256='shasum -a 256'
+(cd "$work/out" && $sha256 cloakroom_* >SHA256SUMS)
+
+# An earlier release is replaced only once this one is whole.
+rm -f "$dist"/cloakroom_*.tar.gz "$dist"/cloakroom_*.zip "$dist"/cloakroom_*.deb
+mv "$work"/out/* "$dist/"
+echo "wrote to $dist:"
+cat "$dist/SHA256SUMS"
