@@ -1,0 +1,265 @@
+package browser
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/coder/websocket"
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+
+	"github.com/cloakroom-bff/cloakroom"
+	"github.com/cloakroom-bff/cloakroom/config"
+	"github.com/cloakroom-bff/cloakroom/internal/demo/provider"
+	"github.com/cloakroom-bff/cloakroom/internal/testkit/browser"
+	"github.com/cloakroom-bff/cloakroom/store"
+	"github.com/cloakroom-bff/cloakroom/store/filestore"
+)
+
+const (
+	appDir    = "testdata/app"
+	clientDir = "../../client"
+)
+
+// A site is a gateway on localhost with the test app, an API that reports what
+// reaches it, the demo's provider on 127.0.0.1, and a browser.
+type site struct {
+	*browser.Browser
+	t      *testing.T
+	url    string
+	issuer string
+	store  store.Store
+
+	calls  journal // "METHOD target user body" of each request to the API
+	tokens journal // every token that the provider has issued
+}
+
+type journal struct {
+	mu    sync.Mutex
+	lines []string
+}
+
+func (j *journal) add(lines ...string) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	j.lines = append(j.lines, lines...)
+}
+
+func (j *journal) all() []string {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return slices.Clone(j.lines)
+}
+
+// newSite starts a site whose public URL has the scheme, after changing its configuration.
+func newSite(t *testing.T, scheme string, changes ...func(*config.Config)) *site {
+	t.Helper()
+	front := httptest.NewUnstartedServer(nil)
+	s := &site{t: t, url: onLocalhost(scheme + "://" + front.Listener.Addr().String())}
+	registration := s.startProvider()
+	cfg := &config.Config{
+		PublicURL: s.url,
+		Providers: []config.Provider{registration},
+		Routes: []config.Route{
+			{Path: "/api", Upstream: serve(t, http.HandlerFunc(s.api))},
+			{Path: "/private", Static: appDir, Auth: "required"},
+			{Path: "/", Static: appDir},
+		},
+	}
+	for _, change := range changes {
+		change(cfg)
+	}
+
+	sessions, err := filestore.Open(t.TempDir())
+	must(t, err)
+	s.store = sessions
+	t.Cleanup(func() { _ = sessions.Close() }) // a test may have closed it
+	gateway, err := cloakroom.New(cfg, sessions, cloakroom.WithLogger(slog.New(slog.NewTextHandler(t.Output(), nil))))
+	must(t, err)
+	t.Cleanup(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
+		defer cancel()
+		must(t, gateway.Shutdown(ctx))
+	})
+
+	front.Config.Handler = gateway
+	t.Cleanup(front.Close)
+	if scheme == "https" {
+		front.EnableHTTP2 = true
+		front.StartTLS()
+		s.Browser = browser.New(t, front.Certificate())
+	} else {
+		front.Start()
+		s.Browser = browser.New(t)
+	}
+	return s
+}
+
+func (s *site) startProvider() config.Provider {
+	const secret = "the-client-secret"
+	server := httptest.NewUnstartedServer(nil)
+	s.issuer = "http://" + server.Listener.Addr().String()
+	handler, err := provider.New(provider.Options{
+		Issuer:                s.issuer,
+		ClientSecret:          secret,
+		RedirectURI:           s.url + "/login/oauth2/code/demo",
+		PostLogoutRedirectURI: s.url + "/",
+		TokenLifetime:         time.Hour,
+	})
+	must(s.t, err)
+	server.Config.Handler = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		handler.ServeHTTP(tokenTap{w, &s.tokens}, r)
+	})
+	server.Start()
+	s.t.Cleanup(server.Close)
+	return config.Provider{Name: "demo", Issuer: s.issuer, ClientID: provider.ClientID, ClientSecret: secret, Scopes: provider.Scopes()}
+}
+
+// tokenTap notes the tokens in the provider's answers.
+type tokenTap struct {
+	http.ResponseWriter
+	tokens *journal
+}
+
+func (tap tokenTap) Write(body []byte) (int, error) {
+	var answer struct {
+		Access  string `json:"access_token"`
+		Refresh string `json:"refresh_token"`
+		ID      string `json:"id_token"`
+	}
+	if json.Unmarshal(body, &answer) == nil && answer.Access != "" {
+		tap.tokens.add(answer.Access, answer.Refresh, answer.ID)
+	}
+	return tap.ResponseWriter.Write(body)
+}
+
+// api answers with the line that it adds to s.calls, except on three paths.
+func (s *site) api(w http.ResponseWriter, r *http.Request) {
+	var claims jwt.Claims
+	if token, err := jwt.ParseSigned(strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "), []jose.SignatureAlgorithm{jose.RS256}); err == nil {
+		_ = token.UnsafeClaimsWithoutVerification(&claims)
+	}
+	body, _ := io.ReadAll(r.Body)
+	line := strings.TrimSpace(fmt.Sprintf("%s %s %s %s", r.Method, r.RequestURI, claims.Subject, body))
+	s.calls.add(line)
+
+	w.Header().Set("Content-Type", "text/plain")
+	switch r.URL.Path {
+	case "/api/refuse": // in the gateway's own words
+		w.Header().Set("Cloakroom-Error", "unauthenticated")
+		w.WriteHeader(http.StatusUnauthorized)
+		_, _ = io.WriteString(w, `{"code":"unauthenticated"}`)
+	case "/api/redirect":
+		http.Redirect(w, r, r.URL.Query().Get("to"), http.StatusTemporaryRedirect)
+	case "/api/socket":
+		// Any origin will do: refusing one is the gateway's job here.
+		if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{OriginPatterns: []string{"*"}}); err == nil {
+			_ = conn.Write(r.Context(), websocket.MessageText, []byte(line))
+			_ = conn.Close(websocket.StatusNormalClosure, "")
+		}
+	default:
+		_, _ = io.WriteString(w, line)
+	}
+}
+
+// open returns a new tab once the test app is ready in it.
+func (s *site) open(address string) *browser.Tab {
+	s.t.Helper()
+	tab := s.Open(address)
+	tab.Wait("window.bff")
+	return tab
+}
+
+// openAt is open for the copy of the app at another origin.
+func (s *site) openAt(origin string) *browser.Tab {
+	s.t.Helper()
+	return s.open(origin + "/?gateway=" + url.QueryEscape(s.url))
+}
+
+// signedIn returns a new tab in which user has signed in.
+func (s *site) signedIn(user string) *browser.Tab {
+	s.t.Helper()
+	tab := s.Open(s.url + "/bff/login")
+	enterPassword(tab, user)
+	tab.Wait("window.bff")
+	want(s.t, tab, "who()", user)
+	return tab
+}
+
+// enterPassword signs in on the provider's page, with real clicks.
+func enterPassword(tab *browser.Tab, user string) {
+	tab.Type("#username", user)
+	tab.Type("#password", user)
+	tab.Click("#submit")
+}
+
+// leave runs an action that loads another page, and waits for that page.
+func leave(tab *browser.Tab, action func()) {
+	tab.Run("window.leaving = true")
+	action()
+	tab.Wait(`!window.leaving && document.readyState === "complete"`)
+}
+
+// otherApp serves the test app at an origin of its own, on 127.0.0.1. Like a
+// bundled app, it has its own copy of the client.
+func otherApp(t *testing.T) string {
+	mux := http.NewServeMux()
+	mux.Handle("/", http.FileServer(http.Dir(appDir)))
+	mux.Handle("/bff/client.js", http.StripPrefix("/bff", http.FileServer(http.Dir(clientDir))))
+	return serve(t, mux)
+}
+
+func allowOrigin(origin string) func(*config.Config) {
+	return func(cfg *config.Config) { cfg.CORS.Origins = []string{origin} }
+}
+
+func serve(t *testing.T, handler http.Handler) string {
+	server := httptest.NewServer(handler)
+	t.Cleanup(server.Close)
+	return server.URL
+}
+
+// onLocalhost moves an address to the gateway's site, where browsers attach its cookies.
+func onLocalhost(address string) string {
+	return strings.Replace(address, "127.0.0.1", "localhost", 1)
+}
+
+// count says how many requests the tab has made to addresses with the prefix.
+func count(tab *browser.Tab, method, prefix string) int {
+	return len(slices.DeleteFunc(tab.Requests(), func(r browser.Request) bool {
+		return r.Method != method || !strings.HasPrefix(r.URL, prefix)
+	}))
+}
+
+// want checks the value of a JavaScript expression, as a string.
+func want(t *testing.T, tab *browser.Tab, expression, value string) {
+	t.Helper()
+	if got := browser.Eval[string](tab, "(async () => String(await ("+expression+")))()"); got != value {
+		t.Errorf("%s\n got: %s\nwant: %s", expression, got, value)
+	}
+}
+
+func (s *site) wantCalls(lines ...string) {
+	s.t.Helper()
+	if got := s.calls.all(); !slices.Equal(got, lines) {
+		s.t.Errorf("the API received %q, want %q", got, lines)
+	}
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
