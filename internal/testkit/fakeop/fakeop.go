@@ -14,6 +14,8 @@ import (
 	"cmp"
 	"encoding/pem"
 	"fmt"
+	"io"
+	"log"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -121,6 +123,7 @@ func Start(opts Options) (*Provider, error) {
 	}
 	p.server = &httptest.Server{Listener: listener, Config: &http.Server{
 		Handler: http.HandlerFunc(p.serve), ReadHeaderTimeout: time.Minute,
+		ErrorLog: log.New(io.Discard, "", 0), // a refused certificate is the client's to report
 	}}
 	start := p.server.Start
 	if opts.TLS {

@@ -116,7 +116,7 @@ func TestTokensVerifyWithThePublishedKeys(t *testing.T) {
 		got := post[tokens](t, p.URL+"/token", codeForm(t, p))
 		keys := post[jose.JSONWebKeySet](t, p.URL+"/keys", nil)
 		for _, token := range []string{got.ID, got.Access} {
-			signed, err := jose.ParseSigned(token, []jose.SignatureAlgorithm{alg})
+			signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{alg})
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -42,8 +42,6 @@ type Options struct {
 	// Providers are configured under their names. The default is a new
 	// provider named "op".
 	Providers map[string]*fakeop.Provider
-	// WrapStore, if set, comes between each instance and its store.
-	WrapStore func(instance int, st store.Store) store.Store
 }
 
 // A Rig is a running set of gateways. It stops when the test ends, and shows
@@ -72,6 +70,8 @@ type Instance struct {
 	// URL and AdminURL are those of its two sockets.
 	URL, AdminURL string
 	Gateway       *gateway.Gateway
+	// Store is its own connection to Redis, or the file that all share.
+	Store store.Store
 
 	rig *Rig
 }
@@ -101,9 +101,6 @@ func Start(t testing.TB, opts Options) *Rig {
 			st = file()
 		} else {
 			st = r.closeLater(redisstore.Open(opts.Redis))
-		}
-		if opts.WrapStore != nil {
-			st = opts.WrapStore(i, st)
 		}
 		r.Instances = append(r.Instances, r.startInstance(i, st))
 	}
@@ -136,7 +133,7 @@ func (r *Rig) startInstance(i int, st store.Store) *Instance {
 		defer cancel()
 		_ = g.Shutdown(ctx)
 	})
-	return &Instance{URL: public.URL, AdminURL: admin.URL, Gateway: g, rig: r}
+	return &Instance{URL: public.URL, AdminURL: admin.URL, Gateway: g, Store: st, rig: r}
 }
 
 // Reload gives the instance another [Options.Config].
