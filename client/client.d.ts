@@ -9,12 +9,13 @@ export function createClient({ baseUrl }?: {
     baseUrl?: string | URL;
 }): Client;
 /**
- * Who is signed in. Claims listed in the provider's `claims` setting are here too.
+ * Who is signed in. `name` and `email` are empty if the provider gave none.
+ * Claims listed in the provider's `claims` setting are here too.
  */
 export type User = {
     sub: string;
-    name?: string;
-    email?: string;
+    name: string;
+    email: string;
     roles: string[];
     [claim: string]: unknown;
 };
@@ -43,32 +44,29 @@ export type SignedOut = {
 export type Session = SignedIn | SignedOut;
 export type Client = {
     /**
-     * Asks the gateway who is signed in. This does
-     * not count as activity. It rejects if the gateway cannot tell, which is not "signed out".
+     * Asks the gateway who is signed in, which does not count as activity.
+     * It rejects if the gateway cannot tell; that is not "signed out".
      */
     session: () => Promise<Session>;
     /**
-     * Leaves
-     * for the provider and comes back to `returnTo`, by default this page.
+     * Leaves for the provider and comes back to `returnTo`, by default this page.
      */
     login: (options?: {
         provider?: string;
         returnTo?: string | URL;
     }) => void;
     /**
-     * Is
-     * `fetch` with the session's cookie and CSRF token on calls to the gateway. An error
-     * that is the gateway's own, not the API's, has its code in the header `Cloakroom-Error`.
+     * Is `fetch`, with the session's cookie and CSRF token on calls to the gateway.
+     * An error of the gateway's own, not the API's, has its code in the header `Cloakroom-Error`.
      */
     fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
     /**
-     * Ends the session and leaves for the provider's
-     * logout. It rejects, and stays on the page, if the gateway did not confirm the end.
+     * Ends the session and leaves for the provider's logout.
+     * It rejects, and stays on the page, if the gateway did not confirm the end.
      */
     logout: () => Promise<void>;
     /**
-     * Calls the
-     * listener when the session begins, ends or is replaced, in this tab or elsewhere.
+     * Calls the listener when the session begins, ends or is replaced, in this tab or elsewhere.
      * It returns a function that stops the calls.
      */
     onChange: (listener: (session: Session) => void) => () => void;

@@ -2,8 +2,9 @@
 // an HttpOnly cookie, and the gateway adds the token on the way to the API.
 
 /**
- * Who is signed in. Claims listed in the provider's `claims` setting are here too.
- * @typedef {{sub: string, name?: string, email?: string, roles: string[], [claim: string]: unknown}} User
+ * Who is signed in. `name` and `email` are empty if the provider gave none.
+ * Claims listed in the provider's `claims` setting are here too.
+ * @typedef {{sub: string, name: string, email: string, roles: string[], [claim: string]: unknown}} User
  */
 
 /**
@@ -26,18 +27,20 @@
 
 /**
  * @typedef {object} Client
- * @property {() => Promise<Session>} session Asks the gateway who is signed in. This does
- *   not count as activity. It rejects if the gateway cannot tell, which is not "signed out".
- * @property {(options?: {provider?: string, returnTo?: string | URL}) => void} login Leaves
- *   for the provider and comes back to `returnTo`, by default this page.
- * @property {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>} fetch Is
- *   `fetch` with the session's cookie and CSRF token on calls to the gateway. An error
- *   that is the gateway's own, not the API's, has its code in the header `Cloakroom-Error`.
- * @property {() => Promise<void>} logout Ends the session and leaves for the provider's
- *   logout. It rejects, and stays on the page, if the gateway did not confirm the end.
- * @property {(listener: (session: Session) => void) => () => void} onChange Calls the
- *   listener when the session begins, ends or is replaced, in this tab or elsewhere.
- *   It returns a function that stops the calls.
+ * @property {() => Promise<Session>} session
+ * Asks the gateway who is signed in, which does not count as activity.
+ * It rejects if the gateway cannot tell; that is not "signed out".
+ * @property {(options?: {provider?: string, returnTo?: string | URL}) => void} login
+ * Leaves for the provider and comes back to `returnTo`, by default this page.
+ * @property {(input: RequestInfo | URL, init?: RequestInit) => Promise<Response>} fetch
+ * Is `fetch`, with the session's cookie and CSRF token on calls to the gateway.
+ * An error of the gateway's own, not the API's, has its code in the header `Cloakroom-Error`.
+ * @property {() => Promise<void>} logout
+ * Ends the session and leaves for the provider's logout.
+ * It rejects, and stays on the page, if the gateway did not confirm the end.
+ * @property {(listener: (session: Session) => void) => () => void} onChange
+ * Calls the listener when the session begins, ends or is replaced, in this tab or elsewhere.
+ * It returns a function that stops the calls.
  */
 
 const ERROR_HEADER = 'Cloakroom-Error';

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cloakroom-bff/cloakroom/config"
 	"github.com/cloakroom-bff/cloakroom/internal/testkit/browser"
 )
 
@@ -51,6 +52,19 @@ func TestClientSendsTheCSRFTokenToTheGatewayOnly(t *testing.T) {
 	}
 }
 
+func TestTheSessionHasTheShapeThatTheClientsTypesPromise(t *testing.T) {
+	t.Parallel()
+	const shape = `bff.session().then((session) => JSON.stringify(session, (key, value) =>
+		key === "roles" ? Array.isArray(value) && "array" :
+		value.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) :
+		Array.isArray(value) ? value : typeof value).replaceAll('"', ""))`
+	// A user with no roles must have an empty array, not null.
+	s := newSite(t, "http", func(cfg *config.Config) { cfg.Providers[0].RolesClaim = "absent" })
+	want(t, s.open(s.url), shape, "{authenticated:boolean,providers:[{id:string,login_url:string,name:string}]}")
+	want(t, s.signedIn("alice"), shape, "{authenticated:boolean,csrf_token:string,expires_at:string,idle_expires_at:string,"+
+		"provider:string,user:{email:string,name:string,roles:array,sub:string}}")
+}
+
 func TestClientWorksUnderANoReferrerPolicy(t *testing.T) {
 	t.Parallel()
 	tab := newSite(t, "http").signedIn("alice")
@@ -64,6 +78,7 @@ func TestClientSignsInAndOutFromAnotherOrigin(t *testing.T) {
 	s := newSite(t, "http", allowOrigin(app))
 	page := app + "/?gateway=" + url.QueryEscape(s.url) + "#part"
 	tab := s.open(page)
+	want(t, tab, `import("`+s.url+`/bff/client.js").then(Object.keys)`, "createClient")
 	want(t, tab, `outcome(bff.fetch("/api/echo", {method: "POST"}))`, "401 unauthenticated")
 
 	tab.Run(`bff.login({provider: "demo"})`)

@@ -22,6 +22,11 @@ func TestADeepLinkSurvivesTheLoginExactly(t *testing.T) {
 	tab.Run(`bff.login({returnTo: "/elsewhere?a=%2F#b"})`)
 	enterPassword(tab, "bob")
 	tab.WaitURL(s.url + "/elsewhere?a=%2F#b")
+
+	// An app without the client may pass its whole address.
+	tab.Run(`location.assign("/bff/login?return_to=" + encodeURIComponent(location.href))`)
+	enterPassword(tab, "alice")
+	tab.WaitURL(s.url + "/elsewhere?a=%2F#b")
 }
 
 // A browser sends no fragment, and the provider's login form drops it.
