@@ -13,6 +13,8 @@ let session;
  * @type {{id: string, issued_at: string, expires_at: string, calls: number}[]}
  */
 let tokens = [];
+/** @type {unknown} The action whose failure is on show. */
+let failedAction;
 
 // All that an app needs: who is signed in, login, logout and API calls.
 
@@ -45,8 +47,8 @@ function showSession(next) {
   element('refusal').hidden = true;
   showWhatScriptsSee();
   if (!next.authenticated) return;
-  element('name').textContent = next.user.name ?? next.user.sub;
-  element('email').textContent = next.user.email ?? next.user.sub;
+  element('name').textContent = next.user.name;
+  element('email').textContent = next.user.email;
   element('roles').textContent = next.user.roles.join(', ');
   attempt(() => Promise.all([loadOrders(), loadDashboard()]));
 }
@@ -120,11 +122,18 @@ element('forge').addEventListener('click', () => attempt(async () => {
   element('refusal').hidden = false;
 }));
 
-/** @param {() => Promise<unknown>} action */
+/**
+ * Runs an action and shows its failure until it next succeeds.
+ * @param {() => Promise<unknown>} action
+ */
 function attempt(action) {
-  action().catch((error) => {
+  action().then(() => {
+    if (failedAction === action) showProblem('');
+  }, (error) => {
     // A call that fails because the session has ended needs no message: onChange has run.
-    if (session?.authenticated !== false) showProblem(error.message);
+    if (session?.authenticated === false) return;
+    failedAction = action;
+    showProblem(error.message);
   });
 }
 
