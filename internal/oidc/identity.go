@@ -46,7 +46,7 @@ func (p *Provider) Update(ctx context.Context, user Identity, tokens *Tokens, ke
 	if tokens.ID != "" {
 		sources[fromIDToken], err = p.verifyIDToken(ctx, meta, tokens.ID)
 	}
-	if user.RolesSource == fromUserinfo || !p.hasRoles(sources) && user.RolesSource == "" {
+	if user.RolesSource == fromUserinfo {
 		var infoErr error
 		sources[fromUserinfo], infoErr = p.userinfo(ctx, meta, user.Subject, tokens, key)
 		err = errors.Join(err, infoErr)
