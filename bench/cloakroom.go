@@ -1,0 +1,135 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// A gateway is a running Cloakroom.
+type gateway struct {
+	*process
+	admin, adminToken string
+	client            *http.Client
+}
+
+type gatewayOptions struct {
+	store   string
+	streams string // the address of the upstream for /streams/, if any
+	admin   bool
+	// before are arguments that precede "serve".
+	before []string
+}
+
+func (l *lab) startCloakroom(ctx context.Context, opts gatewayOptions) (*gateway, error) {
+	p, err := l.newProcess("cloakroom")
+	if err != nil {
+		return nil, err
+	}
+	binary, err := l.copyCloakroom(ctx, p.dir)
+	if err != nil {
+		return nil, err
+	}
+	g := &gateway{process: p, adminToken: l.keyText(), client: newClient()}
+	if opts.admin {
+		if g.admin, _, err = freeAddress(); err != nil {
+			return nil, err
+		}
+	}
+	conf, err := l.configure(p, "cloakroom.yaml", values{"Store": opts.store, "Streams": opts.streams, "Admin": g.admin})
+	if err != nil {
+		return nil, err
+	}
+	argv := append([]string{binary}, opts.before...)
+	return g, p.start(ctx, l.gatewayCPU, append(argv, "serve", "--config", conf)...)
+}
+
+// buildCloakroom builds the working tree, unless there is a binary already.
+func (l *lab) buildCloakroom(ctx context.Context) (err error) {
+	if l.binary == "" {
+		l.binary, err = l.build(ctx, "./cmd/cloakroom")
+	}
+	return err
+}
+
+// copyCloakroom gives an instance a binary of its own. Two that ran from one
+// file would each be charged half of its pages.
+func (l *lab) copyCloakroom(ctx context.Context, dir string) (string, error) {
+	if err := l.buildCloakroom(ctx); err != nil {
+		return "", err
+	}
+	data, err := os.ReadFile(l.binary)
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, "cloakroom")
+	return path, os.WriteFile(path, data, 0o700)
+}
+
+// newStore returns the address of an empty store, and its Redis if it has one.
+func (l *lab) newStore(ctx context.Context, kind string) (address string, redis *process, err error) {
+	switch kind {
+	case "redis":
+		if redis, err = l.startRedis(ctx); err != nil {
+			return "", nil, err
+		}
+		return "redis://" + redis.addr, redis, nil
+	case "file":
+		dir, err := os.MkdirTemp(l.dir, "store-")
+		return "file:" + dir, nil, err
+	}
+	return "", nil, fmt.Errorf("there is no store %q; there are redis and file", kind)
+}
+
+func (g *gateway) askAdmin(ctx context.Context, method, path string) (string, error) {
+	header := http.Header{"Authorization": {"Bearer " + g.adminToken}}
+	body, err := fetch(ctx, g.client, method, "http://"+g.admin+path, header, http.StatusOK)
+	return body, g.blame(err)
+}
+
+// The series of /metrics that the scenarios read.
+const (
+	heapInUse   = "go_memstats_heap_inuse_bytes"
+	heapGoal    = "go_memstats_next_gc_bytes"
+	stacksInUse = "go_memstats_stack_inuse_bytes"
+	mallocs     = "go_memstats_mallocs_total"
+	allocated   = "go_memstats_alloc_bytes_total"
+	goroutines  = "go_goroutines"
+	descriptors = "process_open_fds"
+	openStreams = "cloakroom_open_streams"
+	storeReads  = `cloakroom_store_duration_seconds_count{operation="get"}`
+	storeWrites = `cloakroom_store_duration_seconds_count{operation="swap"}`
+)
+
+// metrics returns the value of each series. All those named above are there.
+func (g *gateway) metrics(ctx context.Context) (map[string]float64, error) {
+	text, err := g.askAdmin(ctx, http.MethodGet, "/metrics")
+	if err != nil {
+		return nil, err
+	}
+	series := numbers(text, " ")
+	for _, name := range []string{
+		heapInUse, heapGoal, stacksInUse, mallocs, allocated, goroutines, descriptors, openStreams, storeReads, storeWrites,
+	} {
+		if _, ok := series[name]; !ok {
+			return nil, fmt.Errorf("/metrics has no %s", name)
+		}
+	}
+	return series, nil
+}
+
+// numbers returns the lines of text that are a name, a separator and a number.
+func numbers(text, separator string) map[string]float64 {
+	found := map[string]float64{}
+	for line := range strings.Lines(text) {
+		name, value, _ := strings.Cut(strings.TrimSpace(line), separator)
+		if n, err := strconv.ParseFloat(value, 64); err == nil {
+			found[name] = n
+		}
+	}
+	return found
+}

@@ -1,0 +1,62 @@
+// Command echo is the benchmark's upstream for streams. It is a process of its
+// own so that its sockets do not count against the load's limit of open files.
+package main
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/coder/websocket"
+)
+
+func main() {
+	if len(os.Args) != 2 {
+		log.Fatal("usage: echo ADDRESS")
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("/streams/socket", echo)
+	mux.HandleFunc("/streams/events", events)
+	log.Fatal(http.ListenAndServe(os.Args[1], http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !strings.HasPrefix(r.Header.Get("Authorization"), "Bearer access-") {
+			w.WriteHeader(http.StatusUnauthorized)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})))
+}
+
+// echo sends each message of a WebSocket back.
+func echo(w http.ResponseWriter, r *http.Request) {
+	socket, err := websocket.Accept(w, r, &websocket.AcceptOptions{OriginPatterns: []string{"127.0.0.1:*"}})
+	if err != nil {
+		return // Accept has answered
+	}
+	defer socket.CloseNow()
+	for {
+		kind, message, err := socket.Read(context.Background())
+		if err != nil || socket.Write(context.Background(), kind, message) != nil {
+			return
+		}
+	}
+}
+
+// events sends an event every second.
+func events(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Content-Type", "text/event-stream")
+	for {
+		fmt.Fprint(w, "data: tick\n\n")
+		if http.NewResponseController(w).Flush() != nil {
+			return
+		}
+		select {
+		case <-time.After(time.Second):
+		case <-r.Context().Done():
+			return
+		}
+	}
+}

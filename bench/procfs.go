@@ -1,0 +1,133 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// tick is the unit of CPU time in /proc.
+const tick = 10 * time.Millisecond
+
+// twoCPUs returns the last and the first of the cores that this process may use.
+func twoCPUs() (gateway, load string, err error) {
+	list, err := procValue("/proc/self/status", "Cpus_allowed_list")
+	if err != nil {
+		return "", "", fmt.Errorf("%w; the benchmark needs Linux", err)
+	}
+	cpus := strings.FieldsFunc(list, func(r rune) bool { return r == ',' || r == '-' })
+	if len(cpus) < 2 {
+		return "", "", errors.New("the benchmark needs two cores, and this process may use only one")
+	}
+	// Where cores have two threads, the first and the last are on different ones.
+	return cpus[len(cpus)-1], cpus[0], nil
+}
+
+// procValue returns the value of the first line "name: value" in a file.
+func procValue(path, name string) (string, error) {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return "", err
+	}
+	for line := range strings.Lines(string(data)) {
+		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == name {
+			return strings.TrimSpace(value), nil
+		}
+	}
+	return "", fmt.Errorf("%s has no line %s", path, name)
+}
+
+// members returns the fields of /proc/PID/stat, from the third on, by the /proc
+// folder of each process in p's group.
+func (p *process) members() (map[string][]string, error) {
+	dirs, err := filepath.Glob("/proc/[0-9]*")
+	if err != nil {
+		return nil, err
+	}
+	members := map[string][]string{}
+	for _, dir := range dirs {
+		stat, err := os.ReadFile(dir + "/stat")
+		if err != nil {
+			continue // it has just ended
+		}
+		fields := strings.Fields(string(stat[strings.LastIndexByte(string(stat), ')')+1:]))
+		if len(fields) > 14 && fields[2] == strconv.Itoa(p.pid) {
+			members[dir] = fields
+		}
+	}
+	if len(members) == 0 {
+		return nil, p.blame(errors.New("it has ended"))
+	}
+	return members, nil
+}
+
+// cpu returns the user and system time of p's group, ended workers included.
+func (p *process) cpu() (time.Duration, error) {
+	members, err := p.members()
+	var total time.Duration
+	for _, fields := range members {
+		for _, field := range fields[11:15] { // utime, stime, cutime, cstime
+			ticks, err := strconv.Atoi(field)
+			if err != nil {
+				return 0, err
+			}
+			total += time.Duration(ticks) * tick
+		}
+	}
+	return total, err
+}
+
+// memory returns the bytes of p's group by proportional set size (PSS): what is
+// resident, with a page that several processes share divided among them.
+func (p *process) memory() (float64, error) {
+	members, err := p.members()
+	var total float64
+	for dir := range members {
+		value, err := procValue(dir+"/smaps_rollup", "Pss")
+		if err != nil {
+			return 0, err
+		}
+		kib, err := strconv.ParseFloat(strings.TrimSuffix(value, " kB"), 64)
+		if err != nil {
+			return 0, err
+		}
+		total += kib * 1024
+	}
+	return total, err
+}
+
+// settle waits, for three seconds at most, until p has stopped working, so that
+// its garbage collector or compiler takes nothing from the next subject.
+func (p *process) settle(ctx context.Context) error {
+	before, err := p.cpu()
+	for i := 0; i < 30 && err == nil; i++ {
+		if err := pause(ctx, 10*tick); err != nil {
+			return err
+		}
+		var now time.Duration
+		if now, err = p.cpu(); now-before <= tick {
+			break
+		}
+		before = now
+	}
+	return err
+}
+
+// busyCPU returns the time that a core has spent working.
+func busyCPU(cpu string) (time.Duration, error) {
+	stat, err := os.ReadFile("/proc/stat")
+	if err != nil {
+		return 0, err
+	}
+	_, line, _ := strings.Cut(string(stat), "\ncpu"+cpu+" ")
+	var user, nice, system, idle, iowait, irq, softirq time.Duration
+	if _, err := fmt.Sscan(line, &user, &nice, &system, &idle, &iowait, &irq, &softirq); err != nil {
+		return 0, fmt.Errorf("/proc/stat, core %s: %w", cpu, err)
+	}
+	return (user + nice + system + irq + softirq) * tick, nil
+}

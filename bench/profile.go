@@ -1,0 +1,117 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+func profile(flags *flag.FlagSet) func(context.Context, *lab) error {
+	kind := flags.String("store", "redis", "redis or file")
+	seconds := flags.Int("seconds", 10, "length of the CPU profile, at most 50")
+	cpuFile := flags.String("cpu", "cpu.prof", "write the CPU profile to this `file`")
+	allocsFile := flags.String("allocs", "allocs.prof", "write the allocation profile to this `file`")
+
+	return func(ctx context.Context, l *lab) error {
+		if *seconds > 50 {
+			return errors.New("-seconds is at most 50; merge several profiles with `go tool pprof -proto`")
+		}
+		p, err := startProfiled(ctx, l, *kind)
+		if err != nil {
+			return err
+		}
+		t := newTable("Profile", "Requests", "Of each request")
+		if err := p.takeCPU(ctx, l, t, *cpuFile, *seconds); err != nil {
+			return err
+		}
+		if err := p.takeAllocations(ctx, l, t, *allocsFile); err != nil {
+			return err
+		}
+		t.print(l.out, "Read them with `go tool pprof -top FILE`; for counts add `-sample_index=alloc_objects`. "+
+			"The second holds every allocation of its requests, but for tiny ones that share a block. "+
+			"The first can serve as cmd/cloakroom/default.pgo.")
+		return nil
+	}
+}
+
+// profiled is a running bench/profiled with its users.
+type profiled struct {
+	gateway  *gateway
+	target   target
+	profiler string
+}
+
+func startProfiled(ctx context.Context, l *lab, kind string) (p profiled, err error) {
+	store, _, err := l.newStore(ctx, kind)
+	if err != nil {
+		return p, err
+	}
+	// The compiler finds default.pgo by itself only beside the main package.
+	pgo := filepath.Join(l.root, "cmd", "cloakroom", "default.pgo")
+	if _, err := os.Stat(pgo); err != nil {
+		pgo = "off"
+	}
+	if l.binary, err = l.build(ctx, "./bench/profiled", "-pgo="+pgo); err != nil {
+		return p, err
+	}
+	if p.profiler, _, err = freeAddress(); err != nil {
+		return p, err
+	}
+	if p.gateway, err = l.startCloakroom(ctx, gatewayOptions{store: store, admin: true, before: []string{p.profiler}}); err != nil {
+		return p, err
+	}
+	if p.target, err = l.withUsers(ctx, p.gateway.process); err != nil {
+		return p, err
+	}
+	_, err = l.load(ctx, p.target, connections, time.Second)
+	return p, err
+}
+
+func (p profiled) takeCPU(ctx context.Context, l *lab, t *table, file string, seconds int) error {
+	l.say("taking the CPU profile")
+	before, err := p.gateway.metrics(ctx)
+	if err != nil {
+		return err
+	}
+	saved := make(chan error, 1)
+	go func() { saved <- p.save(ctx, fmt.Sprintf("/cpu?seconds=%d", seconds), file) }()
+	s, err := l.load(ctx, p.target, connections, time.Duration(seconds)*time.Second)
+	if err := errors.Join(err, <-saved); err != nil {
+		return err
+	}
+	after, err := p.gateway.metrics(ctx)
+	perRequest := func(name string) float64 { return (after[name] - before[name]) / float64(s.requests) }
+	t.add(file, whole(s.requests), fmt.Sprintf("%.1f µs, %.1f allocations, %s bytes",
+		s.cpuMicros(), perRequest(mallocs), whole(perRequest(allocated))))
+	return err
+}
+
+func (p profiled) takeAllocations(ctx context.Context, l *lab, t *table, file string) error {
+	l.say("taking the allocation profile")
+	if _, err := p.ask(ctx, http.MethodPost, "/allocs"); err != nil {
+		return err
+	}
+	s, err := l.load(ctx, p.target, connections, 3*time.Second)
+	if err != nil {
+		return err
+	}
+	t.add(file, whole(s.requests), "")
+	return p.save(ctx, "/allocs", file)
+}
+
+func (p profiled) ask(ctx context.Context, method, path string) (string, error) {
+	return fetch(ctx, p.gateway.client, method, "http://"+p.profiler+path, http.Header{}, http.StatusOK)
+}
+
+func (p profiled) save(ctx context.Context, path, file string) error {
+	data, err := p.ask(ctx, http.MethodGet, path)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(file, []byte(data), 0o644)
+}

@@ -1,0 +1,149 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// The subjects' names on the command line.
+const (
+	onRedis     = "cloakroom"
+	onFile      = "cloakroom-file"
+	oauth2Proxy = "oauth2-proxy"
+	apache      = "apache"
+	spring      = "spring"
+	nginx       = "nginx"
+)
+
+// A subject is one of the gateways that are compared.
+type subject struct {
+	id, title string
+	needs     []string
+	start     func(ctx context.Context, l *lab, redis *process) (*process, error)
+
+	target
+	rounds []round
+}
+
+func allSubjects() []*subject {
+	return []*subject{
+		{id: onRedis, title: "Cloakroom, Redis", start: startOnRedis},
+		{id: onFile, title: "Cloakroom, file store", start: startOnFile},
+		{id: oauth2Proxy, title: "oauth2-proxy", start: startOAuth2Proxy},
+		{id: apache, title: "Apache with mod_auth_openidc", start: startApache, needs: []string{"apache2", openIDCModule}},
+		{id: spring, title: "Spring Cloud Gateway", start: startSpring, needs: []string{"mvn", "javac"}},
+		{id: nginx, title: "nginx, no sessions", start: startPlainNginx},
+	}
+}
+
+func idsOf(subjects []*subject) string {
+	var ids []string
+	for _, s := range subjects {
+		ids = append(ids, s.id)
+	}
+	return strings.Join(ids, ",")
+}
+
+// chooseSubjects returns those in a comma-separated list, if they can run here.
+func chooseSubjects(list string) ([]*subject, error) {
+	all, ids := allSubjects(), strings.Split(list, ",")
+	for _, id := range ids {
+		if findSubject(all, id) == nil {
+			return nil, fmt.Errorf("there is no subject %q; choose from %s", id, idsOf(all))
+		}
+	}
+	chosen := slices.DeleteFunc(all, func(s *subject) bool { return !slices.Contains(ids, s.id) })
+	var needs []string
+	for _, s := range chosen {
+		needs = append(needs, s.needs...)
+	}
+	return chosen, require(needs...)
+}
+
+func findSubject(subjects []*subject, id string) *subject {
+	if i := slices.IndexFunc(subjects, func(s *subject) bool { return s.id == id }); i >= 0 {
+		return subjects[i]
+	}
+	return nil
+}
+
+func startOnRedis(ctx context.Context, l *lab, redis *process) (*process, error) {
+	return startOn(ctx, l, "redis://"+redis.addr)
+}
+
+func startOnFile(ctx context.Context, l *lab, _ *process) (*process, error) {
+	return startOn(ctx, l, "file:cloakroom-data")
+}
+
+func startOn(ctx context.Context, l *lab, store string) (*process, error) {
+	g, err := l.startCloakroom(ctx, gatewayOptions{store: store})
+	if err != nil {
+		return nil, err
+	}
+	return g.process, nil
+}
+
+func startOAuth2Proxy(ctx context.Context, l *lab, redis *process) (*process, error) {
+	binary, err := l.installOAuth2Proxy(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p, err := l.newProcess(oauth2Proxy)
+	if err != nil {
+		return nil, err
+	}
+	conf, err := l.configure(p, "oauth2-proxy.yaml", nil)
+	if err != nil {
+		return nil, err
+	}
+	return p, p.start(ctx, l.gatewayCPU, binary, "--alpha-config="+conf,
+		"--redirect-url="+p.url()+"/oauth2/callback", "--skip-provider-button", "--email-domain=*",
+		"--cookie-secure=false", "--cookie-secret="+randomText(32),
+		// The default pool has ten connections for each core, and calls would queue for them.
+		"--session-store-type=redis", "--redis-connection-url=redis://"+redis.addr+"?pool_size="+strconv.Itoa(connections),
+		// No line for each call. With no --cookie-refresh, no call checks the token either.
+		"--request-logging=false", "--auth-logging=false")
+}
+
+func startApache(ctx context.Context, l *lab, redis *process) (*process, error) {
+	p, err := l.newProcess(apache)
+	if err != nil {
+		return nil, err
+	}
+	conf, err := l.configure(p, "apache.conf", values{
+		"Redis": redis.addr, "Threads": 2 * connections, "ModuleDir": apacheModules,
+		"Modules": []string{"mpm_event", "authn_core", "authz_core", "authz_user", "headers", "proxy", "proxy_http", "auth_openidc"},
+	})
+	if err != nil {
+		return nil, err
+	}
+	return p, p.start(ctx, l.gatewayCPU, locate("apache2"), "-f", conf, "-DFOREGROUND")
+}
+
+func startSpring(ctx context.Context, l *lab, redis *process) (*process, error) {
+	jar, err := l.buildSpring(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p, err := l.newProcess(spring)
+	if err != nil {
+		return nil, err
+	}
+	return p, p.start(ctx, l.gatewayCPU, l.findJava(ctx),
+		// The collector with the least overhead on one core, and a heap that does
+		// not depend on the machine: by default it may take a quarter of the RAM.
+		"-XX:+UseSerialGC", "-Xms256m", "-Xmx256m",
+		// One event loop for the one core, not four, and no sampling for buffer leaks.
+		"-Dreactor.netty.ioWorkerCount=1", "-Dio.netty.leakDetection.level=disabled",
+		// Netty unpacks and loads a library for epoll.
+		"--enable-native-access=ALL-UNNAMED", "-Djava.io.tmpdir="+p.dir,
+		"-jar", jar, "--bench.port="+strconv.Itoa(p.port), "--bench.redis="+redis.addr, "--bench.upstream="+l.upstream.addr,
+		"--bench.issuer="+l.op.Issuer, "--bench.client-id="+l.op.ClientID, "--bench.client-secret="+l.op.ClientSecret)
+}
+
+func startPlainNginx(ctx context.Context, l *lab, _ *process) (*process, error) {
+	return l.startNginx(ctx, nginx, l.gatewayCPU, values{"Token": accessToken()})
+}

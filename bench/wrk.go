@@ -1,0 +1,116 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const connections = 64
+
+// A target is a server and the Cookie headers of its users.
+type target struct {
+	*process
+	cookies []string
+	headers []string
+}
+
+// A sample is the outcome of one run of wrk in which every answer was right.
+type sample struct {
+	requests int
+	elapsed  time.Duration
+	p50, p99 time.Duration
+	cpu      time.Duration // of the target's processes
+	loadCPU  time.Duration // of everything on the load's core
+	memory   float64       // bytes of PSS, shortly before the end
+}
+
+func (s sample) rate() float64 { return float64(s.requests) / s.elapsed.Seconds() }
+
+func (s sample) cpuMicros() float64 { return micros(s.cpu) / float64(s.requests) }
+
+// load calls dataPath with each of t's cookies in turn. The duration is rounded
+// up to whole seconds, as wrk knows no others.
+func (l *lab) load(ctx context.Context, t target, clients int, d time.Duration) (sample, error) {
+	d = (d + time.Second - 1).Truncate(time.Second)
+	args, err := l.wrkArguments(t, clients, d)
+	if err != nil {
+		return sample{}, err
+	}
+	cpuBefore, err1 := t.cpu()
+	loadBefore, err2 := busyCPU(l.loadCPU)
+	if err := errors.Join(err1, err2); err != nil {
+		return sample{}, err
+	}
+
+	var s sample
+	measured := make(chan error, 1)
+	timer := time.AfterFunc(d*9/10, func() {
+		var err error
+		s.memory, err = t.memory()
+		measured <- err
+	})
+	defer timer.Stop()
+	report, err := output(command(ctx, locate("taskset"), args...))
+	if err != nil {
+		return sample{}, t.blame(err)
+	}
+	cpuAfter, err1 := t.cpu()
+	loadAfter, err2 := busyCPU(l.loadCPU)
+	if err := errors.Join(err1, err2, <-measured); err != nil {
+		return sample{}, err
+	}
+	s.cpu, s.loadCPU = cpuAfter-cpuBefore, loadAfter-loadBefore
+	err = s.parse(report)
+	return s, t.blame(err)
+}
+
+// wrkArguments writes wrk's files and returns the arguments for taskset.
+func (l *lab) wrkArguments(t target, clients int, d time.Duration) ([]string, error) {
+	width := 0
+	for _, cookie := range t.cookies {
+		width = max(width, len(cookie))
+	}
+	var entries bytes.Buffer
+	for _, cookie := range t.cookies {
+		fmt.Fprintf(&entries, "%-*s", width, cookie)
+	}
+	cookies := filepath.Join(t.dir, "cookies")
+	if err := os.WriteFile(cookies, entries.Bytes(), 0o600); err != nil {
+		return nil, err
+	}
+	script, err := l.configure(t.process, "wrk.lua", nil)
+	args := []string{
+		"-c", l.loadCPU, locate("wrk"), "--threads", "1", "--connections", strconv.Itoa(clients),
+		"--duration", strconv.Itoa(int(d.Seconds())), "--timeout", "20", "--script", script,
+	}
+	for _, header := range append([]string{"Accept: application/json"}, t.headers...) {
+		args = append(args, "--header", header)
+	}
+	return append(args, t.url()+dataPath, "--", cookies, strconv.Itoa(width), strconv.Itoa(bodySize)), err
+}
+
+// parse reads the line that wrk.lua prints.
+func (s *sample) parse(report string) error {
+	_, line, _ := strings.Cut(report, "\nresult ")
+	var wrong, lastWrong, socketErrors int
+	if _, err := fmt.Sscan(line, &s.requests, &s.elapsed, &s.p50, &s.p99, &wrong, &lastWrong, &socketErrors); err != nil {
+		return fmt.Errorf("wrk gave no result: %w\n%s", err, report)
+	}
+	s.elapsed, s.p50, s.p99 = s.elapsed*time.Microsecond, s.p50*time.Microsecond, s.p99*time.Microsecond
+	switch {
+	case wrong > 0:
+		return fmt.Errorf("%d of %d answers were not the upstream's 200; the last had status %d", wrong, s.requests, lastWrong)
+	case socketErrors > 0:
+		return fmt.Errorf("%d socket errors or timeouts\n%s", socketErrors, report)
+	case s.requests == 0:
+		return errors.New("no call was answered; try a longer run or an idle machine")
+	}
+	return nil
+}
