@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -57,16 +58,17 @@ func TestNoReturnAddressLeavesTheAllowedOrigins(t *testing.T) {
 	r, _ := startFleet(t, 1, shopConfig)
 	starts := []string{"", "/", "/", shop, "https://app.example.com"}
 	pieces := []string{"/", "/", `\`, "\t", "\n", " ", ".", "..", "%2e", "%2f", "%5c", "@", ":", "?", "#", "evil.example", "https:", "。"}
+	staysHome := regexp.MustCompile(`^(/($|[^/])|https://(shop|app)\.example\.com($|[/?#]))`)
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 100 {
 		link := starts[random.IntN(len(starts))]
 		for range 1 + random.IntN(5) {
 			link += pieces[random.IntN(len(pieces))]
 		}
+		b := r.Browser()
+		got := b.Callback(b.Begin(loginPath + "?return_to=" + url.QueryEscape(link))).Want(http.StatusFound).Header.Get("Location")
 		// A browser drops tabs and line breaks, and reads a backslash as a slash.
-		got := strings.NewReplacer("\t", "", "\n", "", `\`, "/", "?", "/", "#", "/").Replace(returnFrom(r, link)) + "/"
-		path, own := strings.CutPrefix(got, shop+"/")
-		if own && strings.HasPrefix(path, "/evil") || !own && !strings.HasPrefix(got, "https://app.example.com/") {
+		if !staysHome.MatchString(strings.NewReplacer("\t", "", "\n", "", `\`, "/").Replace(got)) {
 			t.Errorf("%q leads to %q", link, got)
 		}
 	}
