@@ -32,6 +32,10 @@ trap 'exit 1' INT TERM
 mkdir "$work/out"
 umask 022
 
+build() { # output, os, arch
+	CGO_ENABLED=0 GOOS=$2 GOARCH=$3 go build -buildvcs=auto -trimpath -ldflags '-s -w' -o "$1" ./cmd/cloakroom
+}
+
 # The version is the one that Go stamps into the binary from git, so that the
 # file names and `cloakroom version` agree.
 version_of() {
@@ -43,7 +47,7 @@ package_deb() { # binary, version, arch
 	[ -x "$nfpm" ] || GOBIN=$(dirname "$nfpm") go install "github.com/goreleaser/nfpm/v2/cmd/nfpm@$nfpm_version"
 	if [ ! -d "$work/completions" ]; then
 		mkdir "$work/completions"
-		CGO_ENABLED=0 go build -trimpath -ldflags '-s -w' -o "$work/host" ./cmd/cloakroom
+		build "$work/host" "$(go env GOHOSTOS)" "$(go env GOHOSTARCH)"
 		for shell in bash fish zsh; do
 			"$work/host" completion "$shell" >"$work/completions/$shell"
 		done
@@ -57,7 +61,7 @@ for target in $targets; do
 	os=${target%/*} arch=${target#*/}
 	echo "building $target"
 	binary=$work/cloakroom$(GOOS=$os GOARCH=$arch go env GOEXE)
-	CGO_ENABLED=0 GOOS=$os GOARCH=$arch go build -trimpath -ldflags '-s -w' -o "$binary" ./cmd/cloakroom
+	build "$binary" "$os" "$arch"
 	version=$(version_of "$binary")
 	[ "$os" != linux ] || package_deb "$binary" "$version" "$arch"
 

@@ -93,7 +93,8 @@ func TestInstallFromAGitURL(t *testing.T) {
 	clone, bin := t.TempDir(), t.TempDir()
 	run(t, clone, "git", "clone", "--quiet", "file://"+source, ".")
 	commit := run(t, clone, "git", "rev-parse", "HEAD")
-	run(t, clone, "env", "GOBIN="+bin, "go", "install", "./cmd/cloakroom")
+	// -buildvcs=auto is Go's default, which a build machine's GOFLAGS may change.
+	run(t, clone, "env", "GOBIN="+bin, "go", "install", "-buildvcs=auto", "./cmd/cloakroom")
 	must(t, os.RemoveAll(clone)) // the binary must not lean on its source
 
 	binary := filepath.Join(bin, "cloakroom")
