@@ -30,7 +30,7 @@ func (client) GrantTypes() []oidc.GrantType {
 	return []oidc.GrantType{oidc.GrantTypeCode, oidc.GrantTypeRefreshToken}
 }
 
-func (client) RestrictAdditionalIdTokenScopes() func([]string) []string { //nolint:staticcheck // op.Client's spelling
+func (client) RestrictAdditionalIdTokenScopes() func([]string) []string {
 	return slices.Clone
 }
 
