@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: need.sh cc|redis|chromium|node|java|maven...
+# Usage: need.sh cc|redis|chromium|node|java|maven|wrk|nginx...
 #
 # Makes sure that the named tools are there. On Debian it installs those that
 # are missing; where it cannot, it says what to install and fails.
@@ -16,6 +16,8 @@ on_path() {
 have_cc() { on_path "$(go env CC)"; }
 have_chromium() { on_path chromium chromium-browser google-chrome google-chrome-stable; }
 have_maven() { on_path mvn; }
+have_wrk() { on_path wrk; }
+have_nginx() { on_path nginx /usr/sbin/nginx; }
 have_java() { scripts/java-home.sh >/dev/null 2>&1; }
 
 have_node() {
@@ -44,6 +46,8 @@ describe() {
 	redis) what="Redis (redis-server and redis-sentinel)" debs="redis-tools" ;;
 	chromium) what="Chromium or Google Chrome" debs="chromium" ;;
 	maven) what="Maven, which fetches Keycloak" debs="maven" ;;
+	wrk) what="wrk" debs="wrk" ;;
+	nginx) what="nginx" debs="nginx" ;;
 	node) what="npm and Node.js 20.19, 22.13, 24 or later (Debian 12's is too old)" debs="nodejs npm" ;;
 	java) what="Java 21 or later, on PATH or in JAVA_HOME (Debian 12's is too old)" debs="default-jre-headless" ;;
 	*) echo "need.sh: unknown tool $1" >&2 && exit 2 ;;
@@ -69,14 +73,25 @@ apt_get() {
 	"${sudo[@]}" env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 "$@"
 }
 
+# Installing nginx would start it on port 80, so only its program is unpacked.
+unpack_nginx() (
+	mkdir -p .cache/bin .cache/nginx && cd .cache/nginx && rm -f ./*.deb &&
+		apt-get -qq download nginx && dpkg-deb --extract ./*.deb . &&
+		usr/sbin/nginx -v && ln -sf "$PWD/usr/sbin/nginx" ../bin/nginx
+)
+
 find_missing "$@"
 [[ -z $packages ]] && exit
 
 if on_path apt-get; then
 	echo "installing$packages"
 	apt_get update || true # one unreachable source need not stop the others
-	# shellcheck disable=SC2086 # a list of words
-	apt_get install -y --no-install-recommends $packages || true
+	for package in $packages; do
+		case $package in
+		nginx) unpack_nginx ;;
+		*) apt_get install -y --no-install-recommends "$package" ;;
+		esac || true # what is still missing is reported below
+	done
 	find_missing "$@"
 	[[ -z $packages ]] && exit
 fi
