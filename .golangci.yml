@@ -61,6 +61,9 @@ linters:
         - name: superfluous-else
         - name: unreachable-code
         - name: var-declaration
+    staticcheck:
+      # The default, and no rewriting of conditions by De Morgan's laws.
+      checks: [all, -ST1000, -ST1003, -ST1016, -ST1020, -ST1021, -ST1022, -QF1001]
   exclusions:
     paths: [node_modules]
     rules:

@@ -10,8 +10,8 @@ GOLANGCI_VERSION := v2.15.0
 GOLANGCI := .cache/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 FUZZTIME ?= 20s
 
-# The folders of our Go packages. Some npm packages hold Go code too.
-PACKAGES = $(shell go list -e -tags interop -f '{{.Dir}}' ./... | grep -v /node_modules/ | sed 's|^$(CURDIR)|.|')
+# The folders of our Go packages. go.mod keeps node_modules out of ./...
+PACKAGES = $(shell go list -e -tags interop -f '{{.Dir}}' ./... | sed 's|^$(CURDIR)|.|')
 
 .PHONY: build test interop lint lint-go lint-js fuzz chaos bench dist
 
@@ -21,11 +21,11 @@ build:
 # Everything but interop, with the race detector. A skipped test is a failure.
 test:
 	scripts/need.sh cc redis chromium
-	go list -e ./... | grep -v /node_modules/ | xargs go test -json -race -count=1 | go run ./scripts/noskip
+	go test -json -race -count=1 ./... | go run ./scripts/noskip
 
 # The tests against other people's servers, and of the Angular example.
 interop:
-	scripts/need.sh redis chromium node java maven
+	scripts/need.sh redis chromium node java maven wrk nginx
 	@scripts/interop.sh $(PACKAGES)
 
 lint: lint-go lint-js
@@ -33,8 +33,8 @@ lint: lint-go lint-js
 lint-go: $(GOLANGCI)
 	@scripts/gofmt.sh $(PACKAGES)
 	go run ./scripts/layers
-	@echo go vet; go vet -tags interop $(PACKAGES)
-	@echo golangci-lint run; $(GOLANGCI) run $(PACKAGES)
+	go vet -tags interop ./...
+	$(GOLANGCI) run ./...
 
 lint-js:
 	scripts/need.sh node
@@ -54,7 +54,7 @@ chaos:
 	go test ./e2e/chaos -run 'TestChaos$$' -v -count=1 -timeout 5m -args -full
 
 bench:
-	scripts/need.sh redis
+	scripts/need.sh redis wrk nginx
 	go run ./bench
 
 dist:

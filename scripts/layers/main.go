@@ -58,9 +58,6 @@ func check(ctx context.Context, dir string) error {
 		fields := strings.Fields(line)
 		module := fields[0]
 		pkg, _ := relative(module, fields[1])
-		if slices.Contains(strings.Split(pkg, "/"), "node_modules") {
-			continue
-		}
 		if part, _ := locate(pkg); part == "" {
 			faults = append(faults, fmt.Errorf("%s is in no row; give it one in scripts/layers", pkg))
 			continue

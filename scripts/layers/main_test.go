@@ -26,7 +26,6 @@ func TestEveryKindOfForbiddenImportIsReported(t *testing.T) {
 		"e2e/flows/a.go":             "m/internal/testkit/rig",
 		"internal/demo/a.go":         "m/internal/demo/op",
 		"internal/oidc/a_test.go":    "m/internal/testkit/rig",
-		"node_modules/flatted/a.go":  "fmt",
 		"store/filestore/a.go":       "m/store",
 		"internal/testkit/rig/ok.go": "m/config",
 
