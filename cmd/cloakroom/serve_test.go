@@ -62,6 +62,24 @@ func TestLocalhostIsServedOnEveryLoopbackAddress(t *testing.T) {
 	}
 }
 
+func TestProviderThatIsDownAtTheStartIsReportedAndUsedOnceItIsBack(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, t.TempDir())
+	restore := s.op.On(fakeop.Any, fakeop.Drop())
+	p := s.serve("")
+	if got := p.Await("a provider cannot be used yet")["provider"]; got != "op" {
+		t.Errorf("the warning names %q", got)
+	}
+	c := s.client(p)
+	c.Want("/bff/readyz", http.StatusOK, "")
+
+	restore()
+	for deadline := time.Now().Add(process.Patience); time.Now().Before(deadline) && c.Get("/bff/login").Status == http.StatusServiceUnavailable; {
+		time.Sleep(50 * time.Millisecond)
+	}
+	c.Login("op", "alice").Want("/api/orders", http.StatusOK, "orders of alice")
+}
+
 func TestUsersTextCannotForgeALogLine(t *testing.T) {
 	t.Parallel()
 	const forgery = "mallory\"}\r\n{\"msg\":\"forged\"}\n\x1b[2K"

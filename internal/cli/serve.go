@@ -113,6 +113,7 @@ func runServe(ctx context.Context, path string, logTo io.Writer) error {
 	if err := s.listen(ctx); err != nil {
 		return err
 	}
+	s.discover(ctx)
 	for {
 		select {
 		case <-hangups:
@@ -123,6 +124,18 @@ func runServe(ctx context.Context, path string, logTo io.Writer) error {
 			s.drain()
 			return nil
 		}
+	}
+}
+
+// discover reads the providers' documents in the background, so that a fault
+// is in the log before the first login meets it.
+func (s *service) discover(ctx context.Context) {
+	for _, p := range s.gateway.Providers() {
+		go func() {
+			if _, err := p.Metadata(ctx); err != nil && ctx.Err() == nil {
+				s.log.Warn("a provider cannot be used yet", "provider", p.Name(), "error", err)
+			}
+		}()
 	}
 }
 
