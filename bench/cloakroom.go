@@ -62,12 +62,11 @@ func (l *lab) copyCloakroom(ctx context.Context, dir string) (string, error) {
 	if err := l.buildCloakroom(ctx); err != nil {
 		return "", err
 	}
-	data, err := os.ReadFile(l.binary)
-	if err != nil {
-		return "", err
-	}
+	// Not in one large write, after which the kernel maps the file in large
+	// pieces and the process looks 10 MiB bigger than it is when installed.
 	path := filepath.Join(dir, "cloakroom")
-	return path, os.WriteFile(path, data, 0o700)
+	_, err := output(command(ctx, "cp", "--", l.binary, path))
+	return path, err
 }
 
 // newStore returns the address of an empty store, and its Redis if it has one.

@@ -84,11 +84,17 @@ func (p *process) cpu() (time.Duration, error) {
 
 // memory returns the bytes of p's group by proportional set size (PSS): what is
 // resident, with a page that several processes share divided among them.
-func (p *process) memory() (float64, error) {
+func (p *process) memory() (float64, error) { return p.resident("Pss") }
+
+// anonymous returns the part of that which is no file's: heaps and stacks, but
+// not code or the file store's pages, which the kernel may drop.
+func (p *process) anonymous() (float64, error) { return p.resident("Pss_Anon") }
+
+func (p *process) resident(measure string) (float64, error) {
 	members, err := p.members()
 	var total float64
 	for dir := range members {
-		value, err := procValue(dir+"/smaps_rollup", "Pss")
+		value, err := procValue(dir+"/smaps_rollup", measure)
 		if err != nil {
 			return 0, err
 		}
@@ -125,9 +131,9 @@ func busyCPU(cpu string) (time.Duration, error) {
 		return 0, err
 	}
 	_, line, _ := strings.Cut(string(stat), "\ncpu"+cpu+" ")
-	var user, nice, system, idle, iowait, irq, softirq time.Duration
+	var user, nice, system, idle, iowait, irq, softirq int64
 	if _, err := fmt.Sscan(line, &user, &nice, &system, &idle, &iowait, &irq, &softirq); err != nil {
 		return 0, fmt.Errorf("/proc/stat, core %s: %w", cpu, err)
 	}
-	return (user + nice + system + irq + softirq) * tick, nil
+	return time.Duration(user+nice+system+irq+softirq) * tick, nil
 }

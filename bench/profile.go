@@ -85,8 +85,8 @@ func (p profiled) takeCPU(ctx context.Context, l *lab, t *table, file string, se
 		return err
 	}
 	after, err := p.gateway.metrics(ctx)
-	perRequest := func(name string) float64 { return (after[name] - before[name]) / float64(s.requests) }
-	t.add(file, whole(s.requests), fmt.Sprintf("%.1f µs, %.1f allocations, %s bytes",
+	perRequest := func(name string) float64 { return (after[name] - before[name]) / float64(s.sent) }
+	t.add(file, whole(s.sent), fmt.Sprintf("%.1f µs, %.1f allocations, %s bytes",
 		s.cpuMicros(), perRequest(mallocs), whole(perRequest(allocated))))
 	return err
 }
@@ -100,7 +100,7 @@ func (p profiled) takeAllocations(ctx context.Context, l *lab, t *table, file st
 	if err != nil {
 		return err
 	}
-	t.add(file, whole(s.requests), "")
+	t.add(file, whole(s.sent), "")
 	return p.save(ctx, "/allocs", file)
 }
 

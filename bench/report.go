@@ -9,10 +9,10 @@ import (
 
 // figures are a subject's results over all rounds.
 type figures struct {
-	rate, slowest, fastest   float64
-	cpu, p50, p99, added     float64 // µs
-	memory                   float64 // bytes
-	gatewayShare, loadsShare float64 // of a core
+	rate, slowest, fastest  float64
+	cpu, p50, p99, added    float64 // µs
+	memory, anonymous       float64 // bytes
+	gatewayShare, loadShare float64 // of a core
 }
 
 func (s *subject) figures() figures {
@@ -25,25 +25,30 @@ func (s *subject) figures() figures {
 		p99:          mid(func(r round) float64 { return micros(r.p99) }),
 		added:        mid(func(r round) float64 { return micros(r.added) }),
 		memory:       slices.Max(each(s.rounds, func(r round) float64 { return r.memory })),
+		anonymous:    slices.Max(each(s.rounds, func(r round) float64 { return r.anonymous })),
 		gatewayShare: mid(func(r round) float64 { return r.cpu.Seconds() / r.elapsed.Seconds() }),
-		loadsShare:   mid(func(r round) float64 { return r.loadCPU.Seconds() / r.elapsed.Seconds() }),
+		loadShare:    mid(func(r round) float64 { return r.loadCPU.Seconds() / r.elapsed.Seconds() }),
 	}
 }
 
 func (c *comparison) report(l *lab) {
 	t := newTable("Gateway", "Requests a second", "Range", "CPU a request", "p50", "p99",
-		"Added for one client", "Memory", "Busy: gateway, load")
+		"Added for one client", "Memory", "Anonymous", "Busy: gateway, load")
 	for _, s := range c.subjects {
 		f := s.figures()
 		t.add(s.title, whole(f.rate), whole(f.slowest)+"–"+whole(f.fastest), whole(f.cpu)+" µs",
-			millis(f.p50), millis(f.p99), millis(f.added), mebibytes(f.memory),
-			fmt.Sprintf("%.0f %%, %.0f %%", 100*f.gatewayShare, 100*f.loadsShare))
+			millis(f.p50), millis(f.p99), millis(f.added), mebibytes(f.memory), mebibytes(f.anonymous),
+			fmt.Sprintf("%.0f %%, %.0f %%", 100*f.gatewayShare, 100*f.loadShare))
 	}
 	t.print(l.out, fmt.Sprintf("Medians of %d × %v: %d users, %d connections, %d-byte tokens, %d-byte answers. "+
-		"Memory is the highest sum of PSS over a gateway's processes, read under load in each round. "+
+		"Memory is the highest sum of PSS over a gateway's processes, read under load in each round; "+
+		"the anonymous part leaves out code and other mapped files. "+
 		"Busy is how much of its core the gateway used, and how much of the other wrk, Redis and the upstream did. %s",
 		c.rounds, c.duration, users, connections, tokenSize, bodySize, machine()))
 	c.reportTargets(l)
+	if s := findSubject(c.subjects, spring); s != nil && s.rounds[0].cpuMicros() > 1.15*s.rounds[c.rounds-1].cpuMicros() {
+		fmt.Fprintln(l.out, "\n**Spring was still getting faster, so its figures are too low.** Give a longer -spring-warmup.")
+	}
 }
 
 // A goal is a figure of Cloakroom on Redis, divided by that of a peer if one

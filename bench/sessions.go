@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -48,7 +49,7 @@ type scaling struct {
 
 func sessions(flags *flag.FlagSet) func(context.Context, *lab) error {
 	var s scaling
-	counts := flags.String("counts", "10000,100000,1000000", "numbers of stored sessions; a million take about 4 GiB of Redis or 6 GiB of disk")
+	counts := flags.String("counts", "10000,100000,1000000", "numbers of stored sessions; a million take about 4 GiB of Redis or 5 GiB of disk")
 	kinds := flags.String("stores", "redis,file", "the stores to fill")
 	flags.IntVar(&s.rounds, "rounds", 3, "runs of load for each figure")
 	flags.DurationVar(&s.duration, "duration", 4*time.Second, "of each run on recent sessions")
@@ -181,7 +182,8 @@ func (s scaling) readRecent(ctx context.Context, l *lab, p *population) error {
 	return err
 }
 
-// read runs the rounds. Each goes on in cookies where the last has stopped.
+// read runs the rounds. Each goes on in cookies where the last has stopped;
+// unless they may be used again, the rounds end before the cookies would.
 func (s scaling) read(ctx context.Context, l *lab, g *gateway, cookies []secret.Text, d time.Duration, again bool) (r reading, err error) {
 	before, err := g.metrics(ctx)
 	if err != nil {
@@ -189,9 +191,9 @@ func (s scaling) read(ctx context.Context, l *lab, g *gateway, cookies []secret.
 	}
 	headers := each(cookies, cookieHeader)
 	var samples []sample
-	for used, requests := 0, 0.0; len(samples) < s.rounds; {
-		at := used % len(headers)
-		one, err := l.load(ctx, target{process: g.process, cookies: append(headers[at:len(headers):len(headers)], headers[:at]...)}, connections, d)
+	for sent := 0; len(samples) < s.rounds; {
+		at := sent % len(headers)
+		one, err := l.load(ctx, target{process: g.process, cookies: slices.Concat(headers[at:], headers[:at])}, connections, d)
 		if err != nil {
 			return r, err
 		}
@@ -199,10 +201,11 @@ func (s scaling) read(ctx context.Context, l *lab, g *gateway, cookies []secret.
 		if err != nil {
 			return r, err
 		}
-		samples, used, requests = append(samples, one), used+one.requests+connections, requests+float64(one.requests)
-		r.reads, r.writes = (now[storeReads]-before[storeReads])/requests, (now[storeWrites]-before[storeWrites])/requests
+		samples, sent = append(samples, one), sent+one.sent
+		r.reads = (now[storeReads] - before[storeReads]) / float64(sent)
+		r.writes = (now[storeWrites] - before[storeWrites]) / float64(sent)
 		r.heap = max(r.heap, now[heapInUse])
-		if !again && used+one.requests > len(headers) {
+		if !again && sent+one.sent > len(headers) {
 			break
 		}
 	}

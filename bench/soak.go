@@ -76,8 +76,8 @@ func (s *soaking) run(ctx context.Context) error {
 		if i < s.users {
 			return s.keepVisiting(ctx, "user-"+strconv.Itoa(i))
 		}
-		for n := range time.Duration(soakReadings) {
-			at := s.duration * (2*n + 1) / (2 * soakReadings)
+		for n := range soakReadings {
+			at := s.duration * time.Duration(2*n+1) / (2 * soakReadings)
 			if err := pause(ctx, time.Until(began.Add(at))); err != nil {
 				return err
 			}

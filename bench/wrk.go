@@ -23,12 +23,14 @@ type target struct {
 
 // A sample is the outcome of one run of wrk in which every answer was right.
 type sample struct {
-	requests int
-	elapsed  time.Duration
-	p50, p99 time.Duration
-	cpu      time.Duration // of the target's processes
-	loadCPU  time.Duration // of everything on the load's core
-	memory   float64       // bytes of PSS, shortly before the end
+	requests  int // answered
+	sent      int // one more on each connection, which the end of the run cuts off
+	elapsed   time.Duration
+	p50, p99  time.Duration
+	cpu       time.Duration // of the target's processes
+	loadCPU   time.Duration // of everything on the load's core
+	memory    float64       // bytes of PSS, shortly before the end
+	anonymous float64       // the part of memory that is no file's
 }
 
 func (s sample) rate() float64 { return float64(s.requests) / s.elapsed.Seconds() }
@@ -52,9 +54,10 @@ func (l *lab) load(ctx context.Context, t target, clients int, d time.Duration) 
 	var s sample
 	measured := make(chan error, 1)
 	timer := time.AfterFunc(d*9/10, func() {
-		var err error
-		s.memory, err = t.memory()
-		measured <- err
+		var err1, err2 error
+		s.memory, err1 = t.memory()
+		s.anonymous, err2 = t.anonymous()
+		measured <- errors.Join(err1, err2)
 	})
 	defer timer.Stop()
 	report, err := output(command(ctx, locate("taskset"), args...))
@@ -68,6 +71,7 @@ func (l *lab) load(ctx context.Context, t target, clients int, d time.Duration) 
 	}
 	s.cpu, s.loadCPU = cpuAfter-cpuBefore, loadAfter-loadBefore
 	err = s.parse(report)
+	s.sent = s.requests + clients
 	return s, t.blame(err)
 }
 
@@ -99,11 +103,13 @@ func (l *lab) wrkArguments(t target, clients int, d time.Duration) ([]string, er
 // parse reads the line that wrk.lua prints.
 func (s *sample) parse(report string) error {
 	_, line, _ := strings.Cut(report, "\nresult ")
+	var elapsed, p50, p99 int64 // µs
 	var wrong, lastWrong, socketErrors int
-	if _, err := fmt.Sscan(line, &s.requests, &s.elapsed, &s.p50, &s.p99, &wrong, &lastWrong, &socketErrors); err != nil {
+	if _, err := fmt.Sscan(line, &s.requests, &elapsed, &p50, &p99, &wrong, &lastWrong, &socketErrors); err != nil {
 		return fmt.Errorf("wrk gave no result: %w\n%s", err, report)
 	}
-	s.elapsed, s.p50, s.p99 = s.elapsed*time.Microsecond, s.p50*time.Microsecond, s.p99*time.Microsecond
+	s.elapsed = time.Duration(elapsed) * time.Microsecond
+	s.p50, s.p99 = time.Duration(p50)*time.Microsecond, time.Duration(p99)*time.Microsecond
 	switch {
 	case wrong > 0:
 		return fmt.Errorf("%d of %d answers were not the upstream's 200; the last had status %d", wrong, s.requests, lastWrong)
