@@ -105,8 +105,12 @@ func replyCode(err error) string {
 // isReply reports whether the server answered, though with an error.
 func isReply(err error) bool { return replyCode(err) != "" }
 
-// isDenied reports whether a command is forbidden or was renamed away.
-func isDenied(err error) bool { return replyCode(err) == "NOPERM" || replyCode(err) == "unknown" }
+// isDemoted reports whether WAIT failed because the server is, or has just
+// become, a replica. Any other error reply means that WAIT is not on offer,
+// which each hosted service words in its own way.
+func isDemoted(err error) bool {
+	return replyCode(err) == "UNBLOCKED" || isReply(err) && strings.HasPrefix(err.Error(), "WAIT cannot be used with replica")
+}
 
 // isReadOnly reports whether a replica refused a write. Before Redis 7 a
 // script wraps that reply in one of its own.

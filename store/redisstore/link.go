@@ -29,6 +29,7 @@ type link struct {
 	sentinels *sentinels // nil without Sentinel
 
 	replicated atomic.Pointer[[]slotRange]
+	confirmed  atomic.Pointer[time.Time]
 	suspected  chan struct{}
 	life       context.Context
 	retire     context.CancelFunc
@@ -120,16 +121,17 @@ func (l *link) write(ctx context.Context, cmd rueidis.Completed, durable bool) r
 		replies := l.DoMulti(ctx, cmd, l.B().Arbitrary("WAIT", "1", ttlArg(replicaWait)).Build())
 		var err error
 		reply = replies[0]
+		copies, err = replies[1].AsInt64()
 		// A server that dies or is demoted during WAIT may take the write with it.
-		if copies, err = replies[1].AsInt64(); err != nil && !isDenied(err) && !failed(reply) {
+		if gone := err != nil && !isReply(err) || isDemoted(err); gone && !failed(reply) {
 			return rueidis.NewErrorResult(err)
 		}
 	} else {
 		reply = l.Do(ctx, cmd)
 	}
-	// A primary that has been replaced loses its replicas, yet takes writes
-	// for some seconds more.
-	if copies == 0 && !failed(reply) {
+	// A primary that has been replaced takes writes for some seconds more, and
+	// at first a replica that was not promoted still copies them.
+	if (copies == 0 || l.lapsed()) && !failed(reply) {
 		if err := l.confirm(ctx); err != nil {
 			return rueidis.NewErrorResult(err)
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -63,17 +64,19 @@ func failsPromptly(t *testing.T, s *Store) {
 	}
 	var wrong atomic.Value
 	var callers sync.WaitGroup
-	for i := range 700 {
+	took := make([]time.Duration, 700)
+	for i := range took {
 		callers.Go(func() {
 			start := time.Now()
 			err := methods[i%len(methods)](strconv.Itoa(i % spread))
 			// The bound is two seconds; the rest is for a busy machine.
-			if took := time.Since(start); err == nil || isAnswer(err) || took > 4*time.Second {
-				wrong.Store(fmt.Sprintf("method %d returned %v after %s", i%len(methods), err, took))
+			if took[i] = time.Since(start); err == nil || isAnswer(err) || took[i] > 4*time.Second {
+				wrong.Store(fmt.Sprintf("method %d returned %v after %s", i%len(methods), err, took[i]))
 			}
 		})
 	}
 	callers.Wait()
+	t.Logf("the slowest call failed after %s", slices.Max(took))
 	if message := wrong.Load(); message != nil {
 		t.Fatal(message)
 	}
@@ -179,8 +182,8 @@ func TestSentinelsAndReplicasMayFail(t *testing.T) {
 
 func TestAClusterServesWhileASlotMoves(t *testing.T) {
 	t.Parallel()
-	r := redistest.Cluster(t)
-	s := open(t, r.URL()+"?prefix={b}") // slot 3300, on the first node
+	r := redistest.Cluster(t, "user app on >secret ~{b}* +cluster|slots +asking +wait "+leastRights)
+	s := open(t, withUser(r.URL(), "app:secret")+"?prefix={b}") // slot 3300, on the first node
 	wantError(t, get(t, open(t, "redis://"+r.Nodes[1].Addr+"?prefix={b}"), "key"), "use redis+cluster://")
 	fill(t, s)
 	from, to := r.Nodes[0], r.Nodes[1]

@@ -42,14 +42,14 @@ func (l *link) inspectServer(ctx context.Context) ([]slotRange, error) {
 	everything := []slotRange{{0, 16383}}
 	info, err := l.Do(ctx, l.B().Info().Section("replication").Build()).ToString()
 	switch {
-	case isDenied(err):
-		// WAIT tells the same, more slowly: a replica refuses it, and a primary
-		// counts the replicas that answer.
+	case isReply(err):
+		// INFO is denied. WAIT tells the same, more slowly: a replica refuses it,
+		// and a primary counts the replicas that answer.
 		copies, err := l.Do(ctx, l.B().Wait().Numreplicas(1).Timeout(100).Build()).AsInt64()
 		switch {
-		case replyCode(err) == "WAIT":
+		case isDemoted(err):
 			return nil, errReplica
-		case err != nil && !isDenied(err):
+		case err != nil && !isReply(err):
 			return nil, err
 		case copies > 0:
 			return everything, nil

@@ -7,17 +7,19 @@ import (
 	"net"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/redis/rueidis"
 )
 
 const (
-	// sentinelInterval is how often the Sentinels are asked for the primary. It
-	// is shorter than the time one takes from starting a failover to promoting.
+	// sentinelInterval is how often the Sentinels are asked for the primary, and
+	// how long their word holds: one takes longer than this from starting a
+	// failover to promoting a replica.
 	sentinelInterval = 100 * time.Millisecond
 	// stragglerWait is how long the first answer waits for the others.
-	stragglerWait = 100 * time.Millisecond
+	stragglerWait = 400 * time.Millisecond
 )
 
 // sentinels finds the primary. The client library follows one Sentinel's
@@ -25,13 +27,20 @@ const (
 // the old primary while other gateways already use the new. Asking all of them
 // lets every gateway leave the old primary before there is a new one.
 type sentinels struct {
-	master  string
-	clients []func() rueidis.Client // each connects on first use
-	askers  sync.WaitGroup
+	master string
+	peers  []*peer
+	askers sync.WaitGroup
 
 	mu     sync.Mutex
 	closed bool
 	used   bool
+}
+
+// A peer is one Sentinel.
+type peer struct {
+	client func() rueidis.Client // connects on first use
+	// silent is set while it fails to answer. Nobody waits for it then.
+	silent atomic.Bool
 }
 
 // An opinion is what one Sentinel says.
@@ -40,18 +49,19 @@ type opinion struct {
 	epoch       int64
 	failingOver bool
 	err         error
+	awaited     bool
 }
 
 func newSentinels(cfg settings) *sentinels {
 	s := &sentinels{master: cfg.master}
 	for _, addr := range cfg.addrs {
-		s.clients = append(s.clients, sync.OnceValue(func() rueidis.Client {
+		s.peers = append(s.peers, &peer{client: sync.OnceValue(func() rueidis.Client {
 			options := clientOptions(addr, cfg.sentinelAuth, cfg.tls)
 			options.ReadBufferEachConn, options.WriteBufferEachConn = 4<<10, 4<<10
 			// A client comes back even if it could not connect, and tries again.
 			client, _ := rueidis.NewClient(options)
 			return client
-		}))
+		})})
 	}
 	return s
 }
@@ -63,8 +73,8 @@ func (s *sentinels) close() {
 	s.mu.Unlock()
 	if used {
 		s.askers.Wait()
-		for _, client := range s.clients {
-			client().Close()
+		for _, p := range s.peers {
+			p.client().Close()
 		}
 	}
 }
@@ -72,30 +82,28 @@ func (s *sentinels) close() {
 // primary returns the address given by the Sentinel with the newest
 // configuration, or errFailingOver while one is about to promote a replica.
 func (s *sentinels) primary(ctx context.Context) (string, error) {
-	opinions, err := s.askAll()
+	opinions, awaited, err := s.askAll()
 	if err != nil {
 		return "", err
 	}
 	best := opinion{epoch: -1}
 	var enough <-chan time.Time
-collect:
-	for range s.clients {
+	for left := len(s.peers); left > 0 && (awaited > 0 || best.addr == ""); {
 		select {
 		case o := <-opinions:
-			switch {
-			case o.err != nil:
-				err = o.err
-				continue
-			case o.epoch > best.epoch, o.epoch == best.epoch && o.failingOver:
-				best = o
+			left--
+			if o.awaited {
+				awaited--
 			}
-			if enough == nil {
-				enough = time.After(stragglerWait)
+			if o.err != nil {
+				err = o.err
+			} else if o.epoch > best.epoch || o.epoch == best.epoch && o.failingOver {
+				best, enough = o, time.After(stragglerWait)
 			}
 		case <-enough:
-			break collect
+			left = 0
 		case <-ctx.Done():
-			return "", ctx.Err()
+			left, err = 0, ctx.Err()
 		}
 	}
 	switch {
@@ -107,18 +115,28 @@ collect:
 	return best.addr, nil
 }
 
-func (s *sentinels) askAll() (<-chan opinion, error) {
+// askAll sends one opinion for each peer, and says how many are worth waiting for.
+func (s *sentinels) askAll() (_ <-chan opinion, awaited int, _ error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		return nil, errClosed
+		return nil, 0, errClosed
 	}
 	s.used = true
-	opinions := make(chan opinion, len(s.clients))
-	for _, client := range s.clients {
-		s.askers.Go(func() { opinions <- s.ask(client()) })
+	opinions := make(chan opinion, len(s.peers))
+	for _, p := range s.peers {
+		talks := !p.silent.Load()
+		if talks {
+			awaited++
+		}
+		s.askers.Go(func() {
+			o := s.ask(p.client())
+			p.silent.Store(o.err != nil)
+			o.awaited = talks
+			opinions <- o
+		})
 	}
-	return opinions, nil
+	return opinions, awaited, nil
 }
 
 func (s *sentinels) ask(client rueidis.Client) opinion {
@@ -151,11 +169,20 @@ func (l *link) confirm(ctx context.Context) error {
 	if l.sentinels == nil {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, replicaWait)
+	asked := time.Now()
+	ctx, cancel := context.WithTimeout(ctx, stragglerWait)
 	defer cancel()
 	addr, err := l.sentinels.primary(ctx)
 	if errors.Is(err, errFailingOver) || err == nil && addr != l.addr {
 		return errFailingOver
 	}
+	l.confirmed.Store(&asked)
 	return nil
+}
+
+// lapsed reports whether a replica could have been promoted since the
+// Sentinels were last asked.
+func (l *link) lapsed() bool {
+	asked := l.confirmed.Load()
+	return asked == nil || time.Since(*asked) > sentinelInterval
 }
