@@ -43,7 +43,7 @@ func TestChaos(t *testing.T) {
 		}
 		if *full {
 			p.think, p.calm = 400*time.Millisecond, 4*time.Second
-			p.faults = slices.Repeat([]fault{restart(), restart(), crash(), primaryDies(), primaryFreezes(), orderedFailover()}, 2)
+			p.faults = append(slices.Repeat([]fault{restart(), restart(), crash(), primaryDies()}, 2), primaryFreezes(), orderedFailover())
 			p.moods = append(p.moods, slow(8*time.Second))
 		}
 		f := newFleet(t, realGateway, redistest.Sentinel(t))
@@ -123,7 +123,7 @@ func (f *fleet) run(p plan) verdict {
 	})
 	faults := random(1)
 	for _, fault := range shuffled(faults, p.faults) {
-		time.Sleep(around(faults, time.Second))
+		time.Sleep(around(faults, p.calm/2+time.Second/2))
 		announce(fault.name)
 		fault.inject(f, faults)
 	}
