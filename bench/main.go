@@ -30,6 +30,8 @@ import (
 type scenario func(*flag.FlagSet) func(context.Context, *lab) error
 
 func main() {
+	// A closed pipe, as after `| head`, must not end the run before it has tidied up.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
 	stop()
