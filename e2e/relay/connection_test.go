@@ -77,10 +77,10 @@ func TestAnUpstreamsSurplusBytesAnswerNoOtherCall(t *testing.T) {
 				}
 			}), "routes: [{path: /api, upstream: $UP, auth: none}]")
 			var wg sync.WaitGroup
-			for client := range 8 {
+			for client := range 16 {
 				w := s.dial()
 				wg.Go(func() {
-					for i := range 25 {
+					for i := range 50 {
 						query := fmt.Sprint(client, "-", i)
 						if r := w.send(s.head(method, "/api?"+query)).reply(method); r.body != query {
 							t.Errorf("call %s got %v", query, r)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cloakroom-bff/cloakroom/internal/gateway"
 	"github.com/cloakroom-bff/cloakroom/internal/testkit/fakeop"
+	"github.com/cloakroom-bff/cloakroom/internal/testkit/rig"
 )
 
 func TestAnUpstreamThatDoesNotAnswerInTimeIs504(t *testing.T) {
@@ -190,6 +191,25 @@ func TestAProvidersAnswerMayTake1MiB(t *testing.T) {
 	b.Callback(b.Begin("/oauth2/authorization/op")).WantPage(503, "provider_unavailable")
 	if b.Session().Authenticated || len(s.Log.Lines("larger than 1 MiB")) == 0 {
 		t.Error("want no session, and a log line that names the limit")
+	}
+}
+
+func TestASilentProviderHoldsALoginForALimitedTime(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		endpoint fakeop.Endpoint
+		limit    time.Duration
+	}{"discovery": {fakeop.Discovery, 5 * time.Second}, "keys": {fakeop.Keys, 5 * time.Second}, "the code": {fakeop.CodeGrant, 20 * time.Second}} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := rig.Start(t, rig.Options{})
+			defer r.OP.Block(c.endpoint).Open()
+			began := time.Now()
+			r.Browser().Navigate("/oauth2/authorization/op").WantPage(503, "provider_unavailable")
+			if waited := time.Since(began); waited < c.limit || waited > c.limit+10*time.Second {
+				t.Errorf("the login waited %v, want %v", waited, c.limit)
+			}
+		})
 	}
 }
 
