@@ -207,3 +207,13 @@ func TestAFailedLoginLeavesTheOldSessionAlone(t *testing.T) {
 	attemptLogin(b).WantPage(http.StatusBadRequest, "login_failed")
 	wantSignedIn(t, b, "alice")
 }
+
+func TestACallbackSeenInAnotherBrowserCannotBeFinished(t *testing.T) {
+	parallel(t)
+	r := start(t, rig.Options{})
+	starter := r.Browser()
+	callback := starter.Begin(loginPath)
+	page := r.Browser().Callback(callback)
+	want(t, "opener policy", page.Header.Get("Cross-Origin-Opener-Policy"), "same-origin")
+	wantLoginFailed(t, starter, starter.Callback(callback))
+}

@@ -286,3 +286,11 @@ func TestPromptNoneComesBackQuietly(t *testing.T) {
 		b.Navigate(loginPath).WantPage(http.StatusBadRequest, code) // without prompt=none it is an error
 	})
 }
+
+func TestLoginParametersAreMeasuredAsTheyAreStored(t *testing.T) {
+	parallel(t)
+	b := start(t, rig.Options{}).Browser()
+	for _, given := range []string{"return_to=/" + strings.Repeat("%D1%8F", 1000), "login_hint=" + strings.Repeat("%01", 500)} {
+		b.Visit("/bff/login?"+given).WantPage(http.StatusBadRequest, "is longer than")
+	}
+}

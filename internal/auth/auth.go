@@ -72,10 +72,10 @@ func (a *Service) Fail(w http.ResponseWriter, r *http.Request, err error) {
 		problem.Forbidden.Write(w, r, "The provider does not issue the token that this route needs.")
 	case errors.Is(err, session.ErrStore):
 		a.warn(w, r, "the session store did not answer", err)
-		problem.StoreUnavailable.Write(w, r, "The session store is not answering. Nobody has been signed out.")
+		problem.StoreUnavailable.Write(w, r, "The session store is not answering. Try again.")
 	default:
 		a.warn(w, r, "the provider did not answer", err)
-		problem.ProviderUnavailable.Write(w, r, "The provider cannot be used just now. Nobody has been signed out.")
+		problem.ProviderUnavailable.Write(w, r, "The provider cannot be used just now. Try again.")
 	}
 }
 

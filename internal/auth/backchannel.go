@@ -24,7 +24,7 @@ func (a *Service) BackChannel(w http.ResponseWriter, r *http.Request, name strin
 	defer cancel()
 	switch err := a.endByToken(ctx, p, r.PostForm.Get("logout_token")); {
 	case errors.Is(err, oidc.ErrInvalid):
-		a.warn(w, r, "a logout token was refused", fmt.Errorf("provider %s: %w", name, err))
+		a.Log.Info("a logout token was refused", "provider", name, "error", err)
 		problem.BadRequest.Write(w, r, err.Error())
 	case err != nil:
 		a.Fail(w, r, err)

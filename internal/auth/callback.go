@@ -59,24 +59,21 @@ func (a *Service) Callback(w http.ResponseWriter, r *http.Request, name string) 
 }
 
 // claim spends the pending login that the response belongs to, or answers r.
-// Only the browser that started a login can spend it.
+// The login is spent even if r comes from another browser: else whoever started
+// it could have a victim sign in, read the code from their address bar, and finish.
 func (a *Service) claim(w http.ResponseWriter, r *http.Request, p *oidc.Provider, response url.Values) (*pendingLogin, bool) {
 	state := response.Get("state")
 	note, login := session.PendingLogin(state), &pendingLogin{}
 	err := a.Sessions.Recall(r.Context(), note, login)
-	if err == nil && login.Provider != p.Name() {
-		a.loginFailed(w, r, login.Provider, nil, "invalid", "This sign-in was started at another provider.")
-		return nil, false
-	}
-	if err == nil && !a.isBound(r, state, login) {
-		a.stray(w, r, p, "no_cookie", "This browser has no cookie for this sign-in. It was started in another browser "+
-			"or at another address than "+a.Origins.Public+", or cookies are blocked for this site.")
-		return nil, false
-	}
 	if err == nil {
 		err = a.Sessions.Spend(r.Context(), note)
 	}
 	switch {
+	case err == nil && login.Provider != p.Name():
+		a.loginFailed(w, r, p.Name(), nil, "invalid", "This sign-in was started at another provider.")
+	case err == nil && !a.isBound(r, state, login):
+		a.stray(w, r, p, "no_cookie", "This browser has no cookie for this sign-in. It was started in another browser "+
+			"or at another address than "+a.Origins.Public+", or cookies are blocked for this site.")
 	case err == nil:
 		a.Cookies.SetLogin(w, loginCookieID(state), "", 0)
 		return login, true

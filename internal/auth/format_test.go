@@ -16,7 +16,7 @@ func TestVersion1LoginsAndTicketsAreReadWhole(t *testing.T) {
 			Provider: "op", Binding: "b", Nonce: "n", Verifier: "v", DPoPKey: "k", Query: url.Values{returnToParam: {"/a"}},
 			Started: time.Date(2026, 1, 2, 3, 4, 5, 0, time.UTC), Replaces: "s:old", Streak: 2,
 		},
-		`{"provider":"op","id_token":"t"}`: &ticket{Provider: "op", IDToken: "t"},
+		`{"provider":"op","id_token":"t","binding":"b"}`: &ticket{Provider: "op", IDToken: "t", Binding: "b"},
 	} {
 		got := reflect.New(reflect.TypeOf(want).Elem()).Interface()
 		if err := json.Unmarshal([]byte(stored), got); err != nil || !reflect.DeepEqual(got, want) {

@@ -13,15 +13,19 @@ import (
 
 const (
 	ticketLifetime = 5 * time.Minute
+	ticketCookieID = "logout"
 	maxForm        = 64 << 10
 )
 
 // A ticket keeps the ID token on the server between POST /logout and the
 // navigation that follows. If the provider's logout address were the answer to
-// the POST, a script could read the token from it.
+// the POST, a script could read the token from it. A script does see the
+// ticket's address and could have a server of its own follow it, so the ticket
+// is also bound to an HttpOnly cookie.
 type ticket struct {
 	Provider string `json:"provider"`
 	IDToken  string `json:"id_token"`
+	Binding  string `json:"binding"`
 }
 
 // Logout ends the session. It reports success only once the record is gone.
@@ -31,18 +35,24 @@ func (a *Service) Logout(w http.ResponseWriter, r *http.Request, _ string) {
 	if !a.fromApp(w, r) || !parseForm(w, r) {
 		return
 	}
-	_, cookie, err := a.load(r)
-	if err == nil && !a.genuine(w, r, cookie, r.PostForm.Get("_csrf")) {
-		return
-	}
 	var ended session.Ended
-	if cookie != "" && !errors.Is(err, session.ErrStore) {
-		// Even a record that does not open here goes: it may open on another instance.
-		ended, err = a.Sessions.End(r.Context(), session.KeyOf(cookie), session.Logout)
-	}
-	if errors.Is(err, session.ErrStore) {
-		a.Fail(w, r, err)
-		return
+	if cookie := a.Cookies.Session(r); cookie != "" {
+		// A session that has timed out needs no CSRF token, but its user may
+		// still be signed in at the provider.
+		s, err := a.Sessions.Read(r.Context(), session.KeyOf(cookie))
+		if err == nil && s.Live() && !a.genuine(w, r, cookie, r.PostForm.Get("_csrf")) {
+			return
+		}
+		if err == nil {
+			ended, err = a.Sessions.EndKnown(r.Context(), s, session.Logout)
+		} else if errors.Is(err, session.ErrNoSession) {
+			// A record that does not open here may open on another instance.
+			_, err = a.Sessions.End(r.Context(), session.KeyOf(cookie), session.Logout)
+		}
+		if errors.Is(err, session.ErrStore) {
+			a.Fail(w, r, err)
+			return
+		}
 	}
 	a.Cookies.ClearSession(w)
 	a.resetStreak(w, r)
@@ -58,9 +68,10 @@ func (a *Service) Logout(w http.ResponseWriter, r *http.Request, _ string) {
 // afterLogout returns where the browser goes next.
 func (a *Service) afterLogout(w http.ResponseWriter, r *http.Request, ended session.Ended) string {
 	if p := a.Sessions.Provider(ended.Provider); p != nil && p.MayHaveLogout() {
-		id := secret.Random().Reveal()
-		err := a.Sessions.Keep(r.Context(), session.LogoutTicket(id), ticket{ended.Provider, ended.IDToken.Reveal()}, ticketLifetime)
+		id, t := secret.Random().Reveal(), ticket{ended.Provider, ended.IDToken.Reveal(), newBinding(time.Now())}
+		err := a.Sessions.Keep(r.Context(), session.LogoutTicket(id), t, ticketLifetime)
 		if err == nil {
+			a.Cookies.SetLogin(w, ticketCookieID, t.Binding, ticketLifetime)
 			return a.Origins.Public + TicketPath + id
 		}
 		a.warn(w, r, "the logout at the provider is skipped", err)
@@ -81,6 +92,11 @@ func (a *Service) FollowTicket(w http.ResponseWriter, r *http.Request, id string
 	if err == nil {
 		err = a.Sessions.Spend(r.Context(), note)
 	}
+	if secret.Text(t.Binding).Matches(a.Cookies.Logins(r)[ticketCookieID]) {
+		a.Cookies.SetLogin(w, ticketCookieID, "", 0)
+	} else {
+		t.IDToken = "" // the provider will ask the user to confirm
+	}
 	next := ""
 	if p := a.Sessions.Provider(t.Provider); err == nil && p != nil {
 		next, err = p.EndSessionURL(r.Context(), secret.Text(t.IDToken), a.home())
@@ -100,7 +116,7 @@ func (a *Service) home() string { return a.Origins.Public + "/" }
 // parseForm fills r.PostForm as far as it can, or answers r if it is too large.
 func parseForm(w http.ResponseWriter, r *http.Request) bool {
 	r.Body = http.MaxBytesReader(w, r.Body, maxForm)
-	err := errors.Join(r.ParseForm(), r.ParseMultipartForm(maxForm))
+	err := errors.Join(r.ParseForm(), r.ParseMultipartForm(maxForm)) //nolint:gosec // bounded on the line above
 	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
 	if tooLarge {
 		problem.TooLarge.Write(w, r, "The form is larger than 64 KiB.")

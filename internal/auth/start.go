@@ -106,11 +106,15 @@ func (a *Service) start(w http.ResponseWriter, r *http.Request, p *oidc.Provider
 func (a *Service) loginQuery(w http.ResponseWriter, r *http.Request) (url.Values, bool) {
 	given, query := r.URL.Query(), url.Values{}
 	for name, limit := range map[string]int{
-		returnToParam: guard.MaxReturnTo, stepUpParam: maxParam,
+		returnToParam: guard.MaxReturnTo, stepUpParam: 1,
 		"prompt": maxParam, "login_hint": maxParam, "ui_locales": maxParam, "max_age": maxParam, "acr_values": maxParam,
 	} {
 		value := given.Get(name)
-		if len(value) > limit {
+		if name == returnToParam && value != "" {
+			value = a.Origins.ReturnTo(value)
+		}
+		// Anyone can have this stored, so what counts is its size in the store.
+		if len(strconv.Quote(value))-len(`""`) > limit {
 			problem.LoginFailed.Write(w, r, fmt.Sprintf("The parameter %s is longer than %d bytes.", name, limit))
 			return nil, false
 		}
@@ -121,9 +125,6 @@ func (a *Service) loginQuery(w http.ResponseWriter, r *http.Request) (url.Values
 	if _, ok := parseMaxAge(query.Get("max_age")); !ok && query.Has("max_age") {
 		problem.LoginFailed.Write(w, r, "The parameter max_age must be a whole number of seconds.")
 		return nil, false
-	}
-	if query.Has(returnToParam) {
-		query.Set(returnToParam, a.Origins.ReturnTo(query.Get(returnToParam)))
 	}
 	return query, true
 }

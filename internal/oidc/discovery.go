@@ -44,17 +44,18 @@ type BackChannelEndpoints struct {
 	PAREndpoint        string `json:"pushed_authorization_request_endpoint"`
 }
 
-// Metadata returns the discovery document. Once it has been read, a failure to
-// read it again is no error.
+// Metadata returns the discovery document. Once it has been read, nobody waits
+// for it again: an old copy serves while a new one is fetched.
 func (p *Provider) Metadata(ctx context.Context) (*Metadata, error) {
 	meta, fresh := p.metadata.cached()
 	if fresh {
 		return meta, nil
 	}
-	meta, err := p.metadata.since(ctx, time.Now().Add(-rediscoverAfter))
+	cutoff := time.Now().Add(-rediscoverAfter)
 	if meta == nil {
-		return nil, err
+		return p.metadata.since(ctx, cutoff)
 	}
+	p.metadata.renew(ctx, cutoff)
 	return meta, nil
 }
 

@@ -48,15 +48,27 @@ func (d *document[T]) since(ctx context.Context, t time.Time) (*T, error) {
 		}
 		select {
 		case d.turn <- struct{}{}:
-			if d.state.Load().started.Before(t) {
-				// The fetch serves others too, so it outlives this caller.
-				go d.load(context.WithoutCancel(ctx))
-			} else {
-				<-d.turn
-			}
+			d.useTurn(ctx, t)
 		case <-ctx.Done():
 			return d.state.Load().value, ctx.Err()
 		}
+	}
+}
+
+// renew is since without the wait.
+func (d *document[T]) renew(ctx context.Context, t time.Time) {
+	select {
+	case d.turn <- struct{}{}:
+		d.useTurn(ctx, t)
+	default:
+	}
+}
+
+func (d *document[T]) useTurn(ctx context.Context, t time.Time) {
+	if d.state.Load().started.Before(t) {
+		go d.load(context.WithoutCancel(ctx)) // it serves others too, so it outlives this caller
+	} else {
+		<-d.turn
 	}
 }
 

@@ -53,9 +53,11 @@ func Refusal(err error) *Error {
 }
 
 // blamesClient reports a failed client authentication. That is a fault of the
-// set-up and says nothing about the user. Keycloak calls it unauthorized_client.
+// set-up and says nothing about the user. Keycloak calls it unauthorized_client
+// and Auth0 access_denied, each with the status that RFC 6749 keeps for it.
 func (e *Error) blamesClient() bool {
-	return e.Code == "invalid_client" || e.Code == "unauthorized_client" && e.Status == http.StatusUnauthorized
+	return e.Code == "invalid_client" ||
+		e.Status == http.StatusUnauthorized && (e.Code == "unauthorized_client" || e.Code == "access_denied")
 }
 
 // isErrorCode tells an OAuth error code from the "error": "Not Found" of a web

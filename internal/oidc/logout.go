@@ -42,7 +42,7 @@ func (p *Provider) EndSessionURL(ctx context.Context, idToken secret.Text, retur
 		endpoint = meta.EndSessionEndpoint
 	}
 	params := url.Values{"client_id": {p.opts.ClientID}, p.opts.LogoutReturnParam: {returnTo}}
-	if p.opts.LogoutReturnParam == "post_logout_redirect_uri" {
+	if p.opts.LogoutReturnParam == "post_logout_redirect_uri" && idToken != "" {
 		params.Set("id_token_hint", idToken.Reveal())
 	}
 	return withQuery(endpoint, params), nil

@@ -60,6 +60,7 @@ func TestOnlyAFinalNoIsARefusal(t *testing.T) {
 	for e, want := range map[Error]bool{
 		{Status: 400, Code: "invalid_grant"}: true, {Status: 200, Code: "bad_refresh_token"}: true,
 		{Status: 400, Code: "unauthorized_client"}: true, {Status: 401, Code: "unauthorized_client"}: false,
+		{Status: 403, Code: "access_denied"}: true, {Status: 401, Code: "access_denied"}: false,
 		{Status: 500, Code: "invalid_request"}: false, {Status: 429, Code: "too_many_requests"}: false,
 		{Status: 400, Code: "invalid_client"}: false, {Status: 400, Code: "invalid_dpop_proof"}: false,
 	} {

@@ -64,6 +64,9 @@ func (p Problem) Write(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set(CodeHeader, p.Code)
 	requestID := w.Header().Get(RequestIDHeader)
 	if IsNavigation(r) {
+		// The address of a failed callback holds a code, which the script that
+		// opened this window must not read.
+		w.Header().Set("Cross-Origin-Opener-Policy", "same-origin")
 		Page{Title: p.Title, Text: p.Detail, Links: p.links(r), Code: p.Code, RequestID: requestID}.Write(w, p.Status)
 		return
 	}

@@ -93,8 +93,8 @@ func (r *Keyring) Seal(name string, head, tail []byte) []byte {
 
 	associated := associatedData(header, name)
 	sealed := slices.Grow(header, len(head)+len(tail)+2*aead.Overhead())
-	sealed = aead.Seal(sealed, []byte(headNonce), head, associated)
-	return aead.Seal(sealed, []byte(tailNonce), tail, associated)
+	sealed = aead.Seal(sealed, []byte(headNonce), head, associated) //nolint:gosec // the key is used for this record alone
+	return aead.Seal(sealed, []byte(tailNonce), tail, associated)   //nolint:gosec // likewise
 }
 
 // Open opens the head of the record that was stored under name. It works in

@@ -10,7 +10,11 @@ import (
 	"github.com/cloakroom-bff/cloakroom/store"
 )
 
-const revokeTimeout = 10 * time.Second
+const (
+	revokeTimeout = 10 * time.Second
+	// settleLimit is how long a delete of unknown outcome is followed up.
+	settleLimit = time.Minute
+)
 
 // A Reason is why a session ends. It decides the audit event, and whether the
 // refresh token is revoked.
@@ -53,6 +57,33 @@ func (m *Manager) End(ctx context.Context, key Key, reason Reason) (Ended, error
 	if err != nil {
 		return Ended{}, err
 	}
+	return m.ended(s, reason)
+}
+
+// EndKnown is End for a session that the caller has read. If the store's answer
+// is lost, the record may have gone all the same, and s is then the last copy of
+// its token. So it looks again in the background, and revokes that if need be.
+func (m *Manager) EndKnown(ctx context.Context, s *Session, reason Reason) (Ended, error) {
+	ended, err := m.End(ctx, s.Key, reason)
+	if errors.Is(err, ErrStore) && m.begin() {
+		go func() {
+			defer m.work.Done()
+			for giveUp := time.Now().Add(settleLimit); time.Now().Before(giveUp); {
+				_, err := m.Read(m.ctx, s.Key)
+				if errors.Is(err, ErrNoSession) {
+					_, _ = m.ended(s, reason)
+				}
+				if !errors.Is(err, ErrStore) || !sleep(m.closing, persistRetry) {
+					return
+				}
+			}
+		}()
+	}
+	return ended, err
+}
+
+// ended does all that follows the delete.
+func (m *Manager) ended(s *Session, reason Reason) (Ended, error) {
 	m.audit(reason.event, reason.name, s)
 	m.metrics.Logouts.WithLabelValues(s.Provider, reason.name).Inc()
 	d, err := s.details()
@@ -69,7 +100,7 @@ func (m *Manager) End(ctx context.Context, key Key, reason Reason) (Ended, error
 func (m *Manager) EndAll(ctx context.Context, sessions []*Session, reason Reason) (int, error) {
 	ended := 0
 	for _, s := range sessions {
-		_, err := m.End(ctx, s.Key, reason)
+		_, err := m.EndKnown(ctx, s, reason)
 		if errors.Is(err, ErrStore) {
 			return ended, err
 		}
@@ -104,8 +135,8 @@ func (m *Manager) revoke(s *Session, d *details, tokens *oidc.Tokens) {
 		return
 	}
 	send := func() {
-		p.calls <- struct{}{}
-		defer func() { <-p.calls }()
+		p.revocations <- struct{}{}
+		defer func() { <-p.revocations }()
 		ctx, cancel := context.WithTimeout(m.ctx, revokeTimeout)
 		defer cancel()
 		if err := p.Revoke(ctx, s.identity(d), token, hint); err != nil {

@@ -70,14 +70,14 @@ func (m *Manager) Create(ctx context.Context, login Login) (secret.Text, error) 
 // Load returns a live session. It asks the store every time, which is what
 // makes a logout on any instance final.
 func (m *Manager) Load(ctx context.Context, key Key) (*Session, error) {
-	s, err := m.read(ctx, key)
+	s, err := m.Read(ctx, key)
 	if err != nil {
 		return nil, err
 	}
 	if m.Provider(s.Provider) == nil {
 		return nil, fmt.Errorf("%w: its provider is no longer configured", ErrNoSession)
 	}
-	if time.Now().Before(s.Deadline()) {
+	if s.Live() {
 		return s, nil
 	}
 	reason := AbsoluteTimeout

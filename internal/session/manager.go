@@ -16,8 +16,9 @@ import (
 	"github.com/cloakroom-bff/cloakroom/store"
 )
 
-// maxProviderCalls bounds one instance's refreshes and revocations in flight at
-// one provider, for when thousands of tokens expire together.
+// maxProviderCalls bounds one instance's refreshes in flight at one provider,
+// for when thousands of tokens expire together. Revocations have the same bound
+// apart, so that a slow revocation endpoint cannot hold refreshes up.
 const maxProviderCalls = 64
 
 // Settings are the parts of a Manager that a reload may replace.
@@ -35,7 +36,7 @@ type settings struct {
 
 type provider struct {
 	*oidc.Provider
-	calls chan struct{} // holds a value for each call in flight
+	refreshes, revocations chan struct{} // hold a value for each call in flight
 }
 
 // A Manager is safe for concurrent use, and any number may share a store.
@@ -59,7 +60,7 @@ type Manager struct {
 
 // NewManager returns a Manager that needs [Manager.Configure] before use.
 func NewManager(st store.Store, log *slog.Logger, m *metrics.Metrics) *Manager {
-	ctx, abort := context.WithCancel(context.Background())
+	ctx, abort := context.WithCancel(context.Background()) //nolint:gosec // Shutdown calls it
 	return &Manager{store: st, log: log, metrics: m, ctx: ctx, abort: abort, closing: make(chan struct{})}
 }
 
@@ -67,7 +68,7 @@ func NewManager(st store.Store, log *slog.Logger, m *metrics.Metrics) *Manager {
 func (m *Manager) Configure(s Settings) {
 	next := &settings{Settings: s, providers: map[string]provider{}}
 	for _, p := range s.Providers {
-		next.providers[p.Name()] = provider{p, make(chan struct{}, maxProviderCalls)}
+		next.providers[p.Name()] = provider{p, make(chan struct{}, maxProviderCalls), make(chan struct{}, maxProviderCalls)}
 	}
 	m.settings.Store(next)
 }

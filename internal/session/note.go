@@ -1,6 +1,7 @@
 package session
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -24,9 +25,12 @@ func SeenLogoutToken(provider, jti string) Note { return Note(storeKey("j:", pro
 
 // Keep stores v as JSON for ttl. A note that exists stays as it is.
 func (m *Manager) Keep(ctx context.Context, n Note, v any, ttl time.Duration) error {
-	plain, err := json.Marshal(v)
+	var plain bytes.Buffer
+	encoder := json.NewEncoder(&plain)
+	encoder.SetEscapeHTML(false) // it would turn a byte that a stranger has sent into six
+	err := encoder.Encode(v)
 	if err == nil {
-		err = m.store.Create(ctx, string(n), store.Entry{Value: m.settings.Load().Keys.Seal(string(n), plain, nil), TTL: ttl})
+		err = m.store.Create(ctx, string(n), store.Entry{Value: m.settings.Load().Keys.Seal(string(n), plain.Bytes(), nil), TTL: ttl})
 	}
 	if err != nil && !errors.Is(err, store.ErrExists) {
 		return storeFailure(err)

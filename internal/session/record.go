@@ -128,7 +128,7 @@ type writer struct {
 }
 
 func (w *writer) number(n int64) {
-	w.bytes = binary.AppendUvarint(w.bytes, uint64(max(n, 0)))
+	w.bytes = binary.AppendUvarint(w.bytes, uint64(max(n, 0))) //nolint:gosec // not negative
 }
 
 func (w *writer) text(s string) {

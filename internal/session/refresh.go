@@ -120,8 +120,8 @@ func (r *refresh) tryTurn(providerName string) (*Session, error) {
 		return nil, ErrNoSession
 	}
 	select {
-	case p.calls <- struct{}{}:
-		defer func() { <-p.calls }()
+	case p.refreshes <- struct{}{}:
+		defer func() { <-p.refreshes }()
 	case <-time.After(waitLimit):
 		return nil, errBusy
 	case <-m.closing:

@@ -85,6 +85,11 @@ func (s *Session) Deadline() time.Time {
 	return earlier(s.Expires, s.IdleExpires)
 }
 
+// Live reports that the deadline has not passed.
+func (s *Session) Live() bool {
+	return time.Now().Before(s.Deadline())
+}
+
 // Claims returns name, email and the claims that the configuration names.
 func (s *Session) Claims() (map[string]any, error) {
 	d, err := s.details()

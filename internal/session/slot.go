@@ -83,6 +83,5 @@ func (s *Session) slot(name string) slot {
 }
 
 func (s *Session) setSlot(t slot) {
-	others := slices.DeleteFunc(slices.Clone(s.slots), func(other slot) bool { return other.name == t.name })
-	s.slots = append(others, t)
+	s.slots = append(slices.DeleteFunc(slices.Clone(s.slots), func(other slot) bool { return other.name == t.name }), t)
 }

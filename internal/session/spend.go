@@ -39,7 +39,7 @@ func (r *refresh) spend(p *oidc.Provider, s *Session, d *details) (*Session, err
 		return nil, r.end(UserChanged)
 	case refusal != nil && r.slot == mainSlot:
 		// If the record has moved on, the "no" was to a token that is no longer the session's.
-		current, err := r.m.read(r.m.ctx, r.key)
+		current, err := r.m.Read(r.m.ctx, r.key)
 		if err != nil {
 			return nil, err
 		}
@@ -130,11 +130,13 @@ func (r *refresh) updateClaims(p *oidc.Provider, s *Session, tokens *oidc.Tokens
 }
 
 // revokeLate handles tokens that arrived after their session had ended. They
-// are revoked, unless it was a new login that ended it (see Replaced).
+// are revoked, unless that could take the grant of another login along: one
+// that has replaced the session, shares its sid, or may follow its timeout.
 func (r *refresh) revokeLate(s *Session, d *details, tokens *oidc.Tokens) {
-	successors, _ := r.m.find(r.m.ctx, r.m.settings.Load().userIndexes(s.Provider, s.Subject),
-		func(_ *Session, d *details) bool { return slices.Contains(d.Replaces, r.key) })
-	if len(successors) == 0 {
+	sharers, err := r.m.find(r.m.ctx, r.m.settings.Load().userIndexes(s.Provider, s.Subject), func(_ *Session, other *details) bool {
+		return slices.Contains(other.Replaces, r.key) || d.SessionID != "" && other.SessionID == d.SessionID
+	})
+	if err == nil && len(sharers) == 0 && s.Live() {
 		r.m.revoke(s, d, tokens)
 	}
 }

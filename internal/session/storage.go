@@ -16,8 +16,8 @@ import (
 // it, and the audit log can say why its session ended.
 const maxAfterlife = 10 * time.Minute
 
-// read asks the store for a session, live or not.
-func (m *Manager) read(ctx context.Context, key Key) (*Session, error) {
+// Read asks the store for a session, live or not. To use one, call Load.
+func (m *Manager) Read(ctx context.Context, key Key) (*Session, error) {
 	record, err := m.store.Get(ctx, string(key))
 	if err != nil {
 		return nil, storeError(err)
@@ -47,7 +47,7 @@ func (m *Manager) open(key Key, record store.Record) (*Session, error) {
 // entry seals a session under the newest key.
 func (m *Manager) entry(s *Session, d *details) (store.Entry, error) {
 	cfg := m.settings.Load()
-	tail, err := json.Marshal(d)
+	tail, err := json.Marshal(d) //nolint:gosec // it is sealed below
 	if err != nil {
 		return store.Entry{}, fmt.Errorf("encoding a session: %w", err)
 	}
@@ -106,7 +106,7 @@ func (m *Manager) update(ctx context.Context, key Key, how durability, edit chan
 	const attempts = 16
 	for range attempts {
 		var s *Session
-		if s, err = m.read(ctx, key); err != nil {
+		if s, err = m.Read(ctx, key); err != nil {
 			return nil, err
 		}
 		if next, err = m.swap(ctx, s, how, edit); !errors.Is(err, store.ErrConflict) {

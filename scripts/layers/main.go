@@ -16,7 +16,7 @@ import (
 // it, and imports only from itself and from later rows.
 func rows() [][]string {
 	return [][]string{
-		{"cmd", "examples", "bench", "e2e", "scripts", "deploy", testkit},
+		{"cmd", "examples", "bench", "e2e", "scripts", "deploy", "docs", testkit},
 		{"internal/cli"},
 		{"internal/demo", "internal/telemetry"},
 		{root},

@@ -1,0 +1,54 @@
+package oidc
+
+import (
+	"context"
+	"log/slog"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/cloakroom-bff/cloakroom/internal/secret"
+	"github.com/cloakroom-bff/cloakroom/internal/testkit/fakeop"
+)
+
+func TestAnOldDiscoveryDocumentServesWhileANewOneHangs(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		fetches := 0
+		p := &Provider{metadata: newDocument(func(ctx context.Context) (*Metadata, error) {
+			if fetches++; fetches == 1 {
+				return &Metadata{Issuer: "first"}, nil
+			}
+			<-ctx.Done()
+			return nil, ctx.Err()
+		})}
+		for range 3 {
+			began := time.Now()
+			if meta, err := p.Metadata(t.Context()); err != nil || meta.Issuer != "first" || time.Since(began) > 0 {
+				t.Errorf("got %v, %v after %v", meta, err, time.Since(began))
+			}
+			time.Sleep(documentMaxAge)
+		}
+		synctest.Wait()
+		if fetches != 3 {
+			t.Errorf("%d fetches", fetches)
+		}
+	})
+}
+
+func TestAWrongSecretIsFoundAtAProviderThatLooksAtTheCodeFirst(t *testing.T) {
+	op := fakeop.New(t, fakeop.Options{})
+	op.On(fakeop.CodeGrant, fakeop.Fail(400, "invalid_grant"))
+	check := func(password string) error {
+		return New(Options{
+			Issuer: op.Issuer, ClientID: op.ClientID, ClientSecret: secret.Text(password),
+			Logger: slog.New(slog.DiscardHandler), Observe: func(string, time.Duration) {},
+		}).CheckCredentials(t.Context())
+	}
+	if err := check(op.ClientSecret); err != nil {
+		t.Errorf("the right secret: %v", err)
+	}
+	if err := check("wrong"); err == nil || !strings.Contains(err.Error(), "invalid_client") {
+		t.Errorf("a wrong secret: %v", err)
+	}
+}
