@@ -50,7 +50,7 @@ func trusting(caFile string) (*tls.Config, error) {
 	if caFile == "" {
 		return cfg, nil
 	}
-	data, err := os.ReadFile(caFile) //nolint:gosec // the operator names the file
+	data, err := os.ReadFile(caFile)
 	if err != nil {
 		return nil, fmt.Errorf("ca_file: %w", err)
 	}

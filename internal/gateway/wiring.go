@@ -31,7 +31,7 @@ type wiring struct {
 	headers   *spa.Headers
 	endpoints []endpoint
 	routes    proxy.Table[route]
-	clients   []*upstream.Client
+	clients   []upstream.Client
 	// unrouted counts the requests that reach no endpoint and no route.
 	unrouted *metrics.Route
 }
@@ -118,7 +118,7 @@ func (g *Gateway) newRelay(w *wiring, r config.Route, prefix string) (*proxy.Rel
 	if err != nil {
 		return nil, err
 	}
-	client := upstream.NewClient(tlsConfig, r.Timeout)
+	client := upstream.NewClient(target, tlsConfig, r.Timeout)
 	w.clients = append(w.clients, client)
 	return &proxy.Relay{
 		Prefix: prefix, StripPrefix: r.StripPrefix, Upstream: target, Transport: client,
@@ -142,6 +142,6 @@ func (g *Gateway) tokenSource(t config.Token) session.Source {
 
 func (w *wiring) closeIdle() {
 	for _, client := range w.clients {
-		client.Close()
+		client.CloseIdle()
 	}
 }

@@ -143,10 +143,14 @@ func (c *call) exchange() *http.Response {
 			replaced = true
 			c.token, err = c.Tokens.Replace(c.r.Context(), c.session, c.token)
 		}
-		if errors.Is(err, session.ErrNoOtherToken) || err == nil && !c.body.rewind() {
+		if (errors.Is(err, session.ErrNoOtherToken) || err == nil && !c.body.rewind()) && c.ctx.Err() == nil {
 			return resp
 		}
 		_ = resp.Body.Close()
+		if c.ctx.Err() != nil {
+			c.fail(err)
+			return nil
+		}
 		if err != nil {
 			c.body.answering()
 			c.Gate.Fail(c.w, c.r, err)

@@ -59,10 +59,10 @@ func (c *call) requestHeader() http.Header {
 
 // passes reports whether a header of the client's may reach the upstream.
 func (p *Relay) passes(name string, trustedPeer bool) bool {
-	if strings.Contains(name, "_") {
-		// CGI-style servers read an underscore as a hyphen, and a proxy in front
-		// will have let this spelling through unchecked.
-		name, trustedPeer = http.CanonicalHeaderKey(strings.ReplaceAll(name, "_", "-")), false
+	if plain := strings.Map(hyphenate, name); plain != name {
+		// CGI-style servers read an underscore or a dot as a hyphen, and a proxy
+		// in front will have let this spelling through unchecked.
+		name, trustedPeer = http.CanonicalHeaderKey(plain), false
 	}
 	switch name {
 	case "Authorization", "Cookie", dpop.Header, guard.CSRFHeader, problem.RequestIDHeader:
@@ -73,10 +73,17 @@ func (p *Relay) passes(name string, trustedPeer bool) bool {
 		return false // some frameworks route by these and not by the path
 	case "X-Http-Method-Override", "X-Http-Method", "X-Method-Override":
 		return !p.FixedMethods
-	case "Forwarded", "X-Forwarded", "X-Real-Ip", "X-Client-Ip", "True-Client-Ip", "Cf-Connecting-Ip":
+	case "Forwarded", "X-Forwarded", "X-Real-Ip", "X-Client-Ip", "True-Client-Ip", "Cf-Connecting-Ip", "Client-Cert", "Client-Cert-Chain":
 		return trustedPeer
 	}
 	return trustedPeer || !strings.HasPrefix(name, "X-Forwarded-")
+}
+
+func hyphenate(r rune) rune {
+	if 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' || '0' <= r && r <= '9' {
+		return r
+	}
+	return '-'
 }
 
 // hopByHop is RFC 9110, section 7.6.1.

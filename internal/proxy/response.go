@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -24,6 +25,10 @@ var errStreamEnded = errors.New("the session has ended, or the gateway is stoppi
 func (c *call) respond(resp *http.Response) {
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		c.tunnel(resp)
+		return
+	}
+	if resp.StatusCode < 200 {
+		c.fail(fmt.Errorf("%03d is not a status", resp.StatusCode))
 		return
 	}
 	c.copyHeader(resp.Header)

@@ -2,9 +2,11 @@
 package upstream
 
 import (
+	"cmp"
 	"crypto/tls"
 	"net"
 	"net/http"
+	"net/url"
 	"time"
 )
 
@@ -15,55 +17,30 @@ const (
 
 	// A request that meets a connection just as the upstream closes it for being
 	// idle fails. A safe one is then sent again. Any other cannot be, so it only
-	// gets connections that are younger than servers' usual limits of 2 to 5 s.
+	// gets a connection that has been idle for less than servers' usual 2 to 5 s.
 	safeIdleTime   = 90 * time.Second
 	unsafeIdleTime = 900 * time.Millisecond
 )
 
 // A Client sends requests as they are: it follows no redirect, asks for no
 // compression, uses no proxy, and never sends an unsafe request twice.
-type Client struct {
-	safe, unsafe *http.Transport
+type Client interface {
+	// RoundTrip is that of http.RoundTripper, but may change the request's header.
+	RoundTrip(*http.Request) (*http.Response, error)
+	// CloseIdle closes the idle connections. Requests in flight go on.
+	CloseIdle()
 }
 
-// NewClient returns a client that waits for response headers for timeout after
-// a request has been written. The TLS configuration may be nil.
-func NewClient(tlsConfig *tls.Config, timeout time.Duration) *Client {
-	transport := func(idle time.Duration) *http.Transport {
-		return &http.Transport{
-			DialContext:            (&net.Dialer{Timeout: min(timeout, maxConnectTime)}).DialContext,
-			TLSClientConfig:        tlsConfig.Clone(),
-			TLSHandshakeTimeout:    min(timeout, maxConnectTime),
-			ForceAttemptHTTP2:      true,
-			HTTP2:                  &http.HTTP2Config{SendPingTimeout: 30 * time.Second},
-			DisableCompression:     true,
-			ResponseHeaderTimeout:  timeout,
-			MaxResponseHeaderBytes: maxHeaderBytes,
-			MaxIdleConnsPerHost:    maxIdleConns,
-			IdleConnTimeout:        idle,
-		}
+// NewClient returns a client for the scheme and host of target. It waits for
+// response headers for timeout after a request has been written.
+func NewClient(target *url.URL, tlsConfig *tls.Config, timeout time.Duration) Client {
+	dialer := &net.Dialer{Timeout: min(timeout, maxConnectTime)}
+	if canPool && target.Scheme == "http" {
+		return &pool{address: net.JoinHostPort(target.Hostname(), cmp.Or(target.Port(), "80")), dialer: dialer, timeout: timeout}
 	}
-	return &Client{safe: transport(safeIdleTime), unsafe: transport(unsafeIdleTime)}
+	return newTransports(dialer, tlsConfig, timeout)
 }
 
-// RoundTrip implements http.RoundTripper, except that it may change req.Header.
-func (c *Client) RoundTrip(req *http.Request) (*http.Response, error) {
-	if req.Body == nil && (req.Method == http.MethodGet || req.Method == http.MethodHead || req.Method == http.MethodOptions) {
-		return c.safe.RoundTrip(req)
-	}
-	// net/http takes these headers as leave to repeat a request. Under a
-	// lower-case name they reach the upstream without that meaning.
-	for name, lower := range map[string]string{"Idempotency-Key": "idempotency-key", "X-Idempotency-Key": "x-idempotency-key"} {
-		if values, ok := req.Header[name]; ok {
-			delete(req.Header, name)
-			req.Header[lower] = values
-		}
-	}
-	return c.unsafe.RoundTrip(req)
-}
-
-// Close closes the idle connections. Requests in flight go on.
-func (c *Client) Close() {
-	c.safe.CloseIdleConnections()
-	c.unsafe.CloseIdleConnections()
+func isSafe(req *http.Request) bool {
+	return req.Body == nil && (req.Method == http.MethodGet || req.Method == http.MethodHead || req.Method == http.MethodOptions)
 }

@@ -1,0 +1,18 @@
+//go:build unix
+
+package upstream
+
+import (
+	"errors"
+	"syscall"
+)
+
+const canPool = true
+
+// isQuiet reports that a socket is open and has nothing to be read. Otherwise
+// the socket is of no further use.
+func isQuiet(fd uintptr) bool {
+	var b [1]byte
+	_, err := syscall.Read(int(fd), b[:])
+	return errors.Is(err, syscall.EAGAIN)
+}
