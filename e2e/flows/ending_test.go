@@ -54,7 +54,7 @@ func (s deafStore) Delete(ctx context.Context, key string) ([]byte, error) {
 func TestALogoutWhoseAnswerIsLostStillRevokes(t *testing.T) {
 	parallel(t)
 	var deaf atomic.Bool
-	r := start(t, rig.Options{WrapStore: func(_ int, st store.Store) store.Store { return deafStore{st, &deaf} }})
+	r := start(t, rig.Options{WrapStore: func(st store.Store) store.Store { return deafStore{st, &deaf} }})
 	b := r.Browser().Login("alice")
 	deaf.Store(true)
 	wantOutage(t, b.Post("/logout", ""), "store_unavailable")

@@ -39,6 +39,8 @@ type Options struct {
 	Instances int
 	// Redis is the URL of the store. Without it the store is a file.
 	Redis string
+	// WrapStore, if set, comes between each instance and its store.
+	WrapStore func(store.Store) store.Store
 	// Providers are configured under their names. The default is a new
 	// provider named "op".
 	Providers map[string]*fakeop.Provider
@@ -101,6 +103,9 @@ func Start(t testing.TB, opts Options) *Rig {
 			st = file()
 		} else {
 			st = r.closeLater(redisstore.Open(opts.Redis))
+		}
+		if opts.WrapStore != nil {
+			st = opts.WrapStore(st)
 		}
 		r.Instances = append(r.Instances, r.startInstance(i, st))
 	}
