@@ -77,34 +77,36 @@ func TestAnUpstreamsStatusAndBodyPassUntouched(t *testing.T) {
 
 func TestAnswersWithNoBodyKeepBothConnectionsInStep(t *testing.T) {
 	t.Parallel()
-	answers := map[string]string{
-		"/api/head":         message("HTTP/1.1 200 OK", "Content-Length: 5000"),
-		"/api/head-chunked": message("HTTP/1.1 200 OK", "Transfer-Encoding: chunked"),
-		"/api/head-unsized": message("HTTP/1.1 200 OK"),
-		"/api/204":          message("HTTP/1.1 204 No Content"),
-		"/api/304":          message("HTTP/1.1 304 Not Modified", `ETag: "1"`),
-		"/api/304-sized":    message("HTTP/1.1 304 Not Modified", `ETag: "1"`, "Content-Length: 5000"),
-		"/api/next":         message("HTTP/1.1 200 OK", "Content-Length: 4") + "next",
-	}
-	s := start(t, serveRaw(t, func(w *wire) {
-		for r := range w.requests {
-			w.send(answers[r.RequestURI])
+	eachScheme(t, func(t *testing.T, server rawServer) {
+		answers := map[string]string{
+			"/api/head":         message("HTTP/1.1 200 OK", "Content-Length: 5000"),
+			"/api/head-chunked": message("HTTP/1.1 200 OK", "Transfer-Encoding: chunked"),
+			"/api/head-unsized": message("HTTP/1.1 200 OK"),
+			"/api/204":          message("HTTP/1.1 204 No Content"),
+			"/api/304":          message("HTTP/1.1 304 Not Modified", `ETag: "1"`),
+			"/api/304-sized":    message("HTTP/1.1 304 Not Modified", `ETag: "1"`, "Content-Length: 5000"),
+			"/api/next":         message("HTTP/1.1 200 OK", "Content-Length: 4") + "next",
 		}
-	}), apiRoute)
-	w := s.dial()
-	call := func(method, path string) *reply {
-		// Both requests go at once, so a stray byte would spoil the second answer.
-		r := w.send(s.head(method, path) + s.head("GET", "/api/next")).reply(method).wantBody("")
-		w.reply("GET").want(200).wantBody("next")
-		return r
-	}
-	call("HEAD", "/api/head").want(200).wantHeader("Content-Length", "5000")
-	call("HEAD", "/api/head-chunked").want(200).wantHeader("Content-Length")
-	call("HEAD", "/api/head-unsized").want(200).wantHeader("Content-Length")
-	call("GET", "/api/204").want(204)
-	call("DELETE", "/api/204").want(204)
-	call("GET", "/api/304").want(304).wantHeader("ETag", `"1"`)
-	call("GET", "/api/304-sized").want(304)
+		s := start(t, server(t, func(w *wire) {
+			for r := range w.requests {
+				w.send(answers[r.RequestURI])
+			}
+		}), apiRoute)
+		w := s.dial()
+		call := func(method, path string) *reply {
+			// Both requests go at once, so a stray byte would spoil the second answer.
+			r := w.send(s.head(method, path) + s.head("GET", "/api/next")).reply(method).wantBody("")
+			w.reply("GET").want(200).wantBody("next")
+			return r
+		}
+		call("HEAD", "/api/head").want(200).wantHeader("Content-Length", "5000")
+		call("HEAD", "/api/head-chunked").want(200).wantHeader("Content-Length")
+		call("HEAD", "/api/head-unsized").want(200).wantHeader("Content-Length")
+		call("GET", "/api/204").want(204)
+		call("DELETE", "/api/204").want(204)
+		call("GET", "/api/304").want(304).wantHeader("ETag", `"1"`)
+		call("GET", "/api/304-sized").want(304)
+	})
 }
 
 func TestInformationalAnswersChangeNothingInTheFinalOne(t *testing.T) {

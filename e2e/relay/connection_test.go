@@ -96,153 +96,163 @@ func TestAnUpstreamsSurplusBytesAnswerNoOtherCall(t *testing.T) {
 
 func TestTheRestOfAnAbandonedAnswerReachesNoOtherCall(t *testing.T) {
 	t.Parallel()
-	dropped := make(chan struct{}, 1)
-	s := start(t, serveRaw(t, func(w *wire) {
-		for r := range w.requests {
-			if r.URL.RawQuery == "" {
-				w.send(sized("next"))
-				continue
+	eachScheme(t, func(t *testing.T, server rawServer) {
+		dropped := make(chan struct{}, 1)
+		s := start(t, server(t, func(w *wire) {
+			for r := range w.requests {
+				if r.URL.RawQuery == "" {
+					w.send(sized("next"))
+					continue
+				}
+				rest := sized("the rest")
+				w.send(message("HTTP/1.1 200 OK", fmt.Sprint("Content-Length: ", 1+len(rest))) + "a")
+				_, _ = w.in.Peek(1) // until the gateway closes, or wrongly sends another request
+				w.send(rest)
+				dropped <- struct{}{}
 			}
-			rest := sized("the rest")
-			w.send(message("HTTP/1.1 200 OK", fmt.Sprint("Content-Length: ", 1+len(rest))) + "a")
-			_, _ = w.in.Peek(1) // until the gateway closes, or wrongly sends another request
-			w.send(rest)
-			dropped <- struct{}{}
-		}
-	}), apiRoute)
-	resp := s.open(s.request("GET", "/api?half", nil))
-	expect(t, resp.Body, "a")
-	must(t, resp.Body.Close())
-	await(t, "the upstream's connection to close", dropped)
-	s.get("/api").wantBody("next")
+		}), apiRoute)
+		resp := s.open(s.request("GET", "/api?half", nil))
+		expect(t, resp.Body, "a")
+		must(t, resp.Body.Close())
+		await(t, "the upstream's connection to close", dropped)
+		s.get("/api").wantBody("next")
+	})
 }
 
 func TestAnUpstreamMayCloseItsIdleConnections(t *testing.T) {
 	t.Parallel()
-	for name, farewell := range map[string]string{"silently": "", "with a 408": message("HTTP/1.1 408 Request Timeout", "Content-Length: 0")} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			idle, closed := make(chan struct{}, 1), make(chan struct{}, 1)
-			s := start(t, serveRaw(t, func(w *wire) {
-				for range w.requests {
-					w.send(sized("ok"))
-					<-idle
-					_ = w.send(farewell).Close()
-					closed <- struct{}{}
+	eachScheme(t, func(t *testing.T, server rawServer) {
+		for name, farewell := range map[string]string{"silently": "", "with a 408": message("HTTP/1.1 408 Request Timeout", "Content-Length: 0")} {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				idle, closed := make(chan struct{}, 1), make(chan struct{}, 1)
+				s := start(t, server(t, func(w *wire) {
+					for range w.requests {
+						w.send(sized("ok"))
+						<-idle
+						_ = w.send(farewell).Close()
+						closed <- struct{}{}
+					}
+				}), apiRoute)
+				for _, method := range []string{"GET", "GET", "HEAD", "GET"} {
+					s.raw(method, "/api").want(200)
+					idle <- struct{}{}
+					await(t, "the upstream to close", closed)
+					time.Sleep(200 * time.Millisecond) // the connection's time in the pool
 				}
-			}), apiRoute)
-			for _, method := range []string{"GET", "GET", "HEAD", "GET"} {
-				s.raw(method, "/api").want(200)
-				idle <- struct{}{}
-				await(t, "the upstream to close", closed)
-				time.Sleep(200 * time.Millisecond) // the connection's time in the pool
-			}
-		})
-	}
+			})
+		}
+	})
 }
 
 func TestAConnectionThatTheUpstreamWillCloseIsNotUsedAgain(t *testing.T) {
 	t.Parallel()
-	for _, head := range []string{"HTTP/1.1 200 OK\r\nConnection: close", "HTTP/1.0 200 OK"} {
-		s := start(t, serveRaw(t, func(w *wire) {
-			body := "first"
-			for range w.requests {
-				w.send(message(head, "Content-Length: 5") + body)
-				body = "again"
+	eachScheme(t, func(t *testing.T, server rawServer) {
+		for _, head := range []string{"HTTP/1.1 200 OK\r\nConnection: close", "HTTP/1.0 200 OK"} {
+			s := start(t, server(t, func(w *wire) {
+				body := "first"
+				for range w.requests {
+					w.send(message(head, "Content-Length: 5") + body)
+					body = "again"
+				}
+			}), apiRoute)
+			w := s.dial() // the client's connection stays
+			for _, method := range []string{"GET", "GET", "POST", "POST"} {
+				w.send(s.head(method, "/api")).reply(method).wantBody("first")
 			}
-		}), apiRoute)
-		w := s.dial() // the client's connection stays
-		for _, method := range []string{"GET", "GET", "POST", "POST"} {
-			w.send(s.head(method, "/api")).reply(method).wantBody("first")
 		}
-	}
+	})
 }
 
 func TestOnlyASafeCallIsRepeatedWhenAUsedConnectionDies(t *testing.T) {
 	t.Parallel()
-	for name, c := range map[string]struct{ method, line, body string }{
-		"GET":                          {"GET", "Accept: */*", ""},
-		"POST":                         {"POST", "Content-Length: 2", "{}"},
-		"POST with no body":            {"POST", "Content-Length: 0", ""},
-		"POST with Idempotency-Key":    {"POST", "Idempotency-Key: 1", ""},
-		"PATCH with X-Idempotency-Key": {"PATCH", "X-Idempotency-Key: 1", ""},
-		"DELETE":                       {"DELETE", "Accept: */*", ""},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			var arrived, dropped tally
-			s := start(t, serveRaw(t, func(w *wire) {
-				used := false
-				for r := range w.requests {
-					_, _ = io.Copy(io.Discard, r.Body)
-					if arrived.add(r); used {
-						dropped.add(r)
-						return
+	eachScheme(t, func(t *testing.T, server rawServer) {
+		for name, c := range map[string]struct{ method, line, body string }{
+			"GET":                          {"GET", "Accept: */*", ""},
+			"POST":                         {"POST", "Content-Length: 2", "{}"},
+			"POST with no body":            {"POST", "Content-Length: 0", ""},
+			"POST with Idempotency-Key":    {"POST", "Idempotency-Key: 1", ""},
+			"PATCH with X-Idempotency-Key": {"PATCH", "X-Idempotency-Key: 1", ""},
+			"DELETE":                       {"DELETE", "Accept: */*", ""},
+		} {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				var arrived, dropped tally
+				s := start(t, server(t, func(w *wire) {
+					used := false
+					for r := range w.requests {
+						_, _ = io.Copy(io.Discard, r.Body)
+						if arrived.add(r); used {
+							dropped.add(r)
+							return
+						}
+						used = true
+						w.send(sized("ok"))
 					}
-					used = true
-					w.send(sized("ok"))
+				}), apiRoute)
+				for i := range 100 {
+					query := fmt.Sprint(i)
+					r := s.dial().send(s.head(c.method, "/api?"+query, c.line) + c.body).reply(c.method)
+					switch {
+					case dropped.of(query) == 0:
+						continue
+					case c.method == "GET":
+						r.want(200)
+					case arrived.of(query) != 1:
+						t.Errorf("the call arrived %d times", arrived.of(query))
+					default:
+						r.wantError(502, "upstream_unavailable")
+					}
+					return
 				}
-			}), apiRoute)
-			for i := range 100 {
-				query := fmt.Sprint(i)
-				r := s.dial().send(s.head(c.method, "/api?"+query, c.line) + c.body).reply(c.method)
-				switch {
-				case dropped.of(query) == 0:
-					continue
-				case c.method == "GET":
-					r.want(200)
-				case arrived.of(query) != 1:
-					t.Errorf("the call arrived %d times", arrived.of(query))
-				default:
-					r.wantError(502, "upstream_unavailable")
-				}
-				return
-			}
-			t.Error("no call met a used connection")
-		})
-	}
+				t.Error("no call met a used connection")
+			})
+		}
+	})
 }
 
 func TestPostsPacedAroundAKeepAliveLimitArriveOnce(t *testing.T) {
 	t.Parallel()
-	// The upstream closes a connection that has been idle for 5 s only as the
-	// next request comes, which is the worst moment that a real one can pick.
-	const limit = 5 * time.Second
-	var arrived tally
-	upstream := serveRaw(t, func(w *wire) {
-		last := time.Now()
-		for r := range w.requests {
-			if arrived.add(r); time.Since(last) > limit {
-				return
-			}
-			_, _ = io.Copy(io.Discard, r.Body)
-			w.send(sized("ok"))
-			last = time.Now()
-		}
-	})
-	pauses := []time.Duration{limit - 50*time.Millisecond, limit, limit + 50*time.Millisecond}
-	kinds := []struct{ line, body string }{{"Content-Length: 2", "{}"}, {"Content-Length: 0", ""}, {"Idempotency-Key: 1", ""}}
-	config := "routes:\n"
-	for lane := range len(pauses) * len(kinds) {
-		config += fmt.Sprintf("  - {path: /lane%d, upstream: $UP}\n", lane)
-	}
-	s := start(t, upstream, config)
-
-	var wg sync.WaitGroup
-	for lane := range len(pauses) * len(kinds) {
-		pause, kind, w := pauses[lane%len(pauses)], kinds[lane/len(pauses)], s.dial()
-		wg.Go(func() {
-			for i := range 2 {
-				time.Sleep(time.Duration(i) * pause)
-				query := fmt.Sprint(lane, "-", i)
-				r := w.send(s.head("POST", fmt.Sprintf("/lane%d?%s", lane, query), kind.line) + kind.body).reply("POST")
-				if r.StatusCode != http.StatusOK || arrived.of(query) != 1 {
-					t.Errorf("after %v, with %s: arrived %d times and got %v", pause, kind.line, arrived.of(query), r)
+	eachScheme(t, func(t *testing.T, server rawServer) {
+		// The upstream closes a connection that has been idle for 5 s only as the
+		// next request comes, which is the worst moment that a real one can pick.
+		const limit = 5 * time.Second
+		var arrived tally
+		upstream := server(t, func(w *wire) {
+			last := time.Now()
+			for r := range w.requests {
+				if arrived.add(r); time.Since(last) > limit {
+					return
 				}
+				_, _ = io.Copy(io.Discard, r.Body)
+				w.send(sized("ok"))
+				last = time.Now()
 			}
 		})
-	}
-	wg.Wait()
+		pauses := []time.Duration{limit - 50*time.Millisecond, limit, limit + 50*time.Millisecond}
+		kinds := []struct{ line, body string }{{"Content-Length: 2", "{}"}, {"Content-Length: 0", ""}, {"Idempotency-Key: 1", ""}}
+		config := "routes:\n"
+		for lane := range len(pauses) * len(kinds) {
+			config += fmt.Sprintf("  - {path: /lane%d, upstream: $UP}\n", lane)
+		}
+		s := start(t, upstream, config)
+
+		var wg sync.WaitGroup
+		for lane := range len(pauses) * len(kinds) {
+			pause, kind, w := pauses[lane%len(pauses)], kinds[lane/len(pauses)], s.dial()
+			wg.Go(func() {
+				for i := range 2 {
+					time.Sleep(time.Duration(i) * pause)
+					query := fmt.Sprint(lane, "-", i)
+					r := w.send(s.head("POST", fmt.Sprintf("/lane%d?%s", lane, query), kind.line) + kind.body).reply("POST")
+					if r.StatusCode != http.StatusOK || arrived.of(query) != 1 {
+						t.Errorf("after %v, with %s: arrived %d times and got %v", pause, kind.line, arrived.of(query), r)
+					}
+				}
+			})
+		}
+		wg.Wait()
+	})
 }
 
 func TestAClientThatLeavesEndsItsCall(t *testing.T) {

@@ -3,6 +3,7 @@ package relay
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/pem"
 	"flag"
 	"fmt"
@@ -35,7 +36,7 @@ const (
 
 func TestMain(m *testing.M) {
 	// Most of these tests wait, so the number of cores is no measure for them.
-	if err := flag.Set("test.parallel", "16"); err != nil {
+	if err := flag.Set("test.parallel", "32"); err != nil {
 		log.Fatal(err)
 	}
 	m.Run()
@@ -117,7 +118,7 @@ func (s *scene) listen(http2, hurry bool) {
 
 func run(t *testing.T, server *httptest.Server, http2 bool) {
 	if server.EnableHTTP2 = http2; http2 {
-		server.TLS = tlsOffering("h2", "http/1.1")
+		server.TLS = &tls.Config{NextProtos: []string{"h2", "http/1.1"}}
 		server.StartTLS()
 	} else {
 		server.Start()
@@ -146,9 +147,13 @@ func serve(t *testing.T, handler http.HandlerFunc) string {
 func serveTLS(t *testing.T, handler http.HandlerFunc) (url, caFile string) {
 	server := newUpstream(t, handler)
 	run(t, server, true)
-	caFile = filepath.Join(t.TempDir(), "ca.pem")
+	return server.URL, writeCA(t, server)
+}
+
+func writeCA(t *testing.T, server *httptest.Server) string {
+	caFile := filepath.Join(t.TempDir(), "ca.pem")
 	must(t, os.WriteFile(caFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600))
-	return server.URL, caFile
+	return caFile
 }
 
 // A hops is the major HTTP version on each side of the gateway. 2 implies TLS.

@@ -5,17 +5,17 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 )
-
-func tlsOffering(protocols ...string) *tls.Config { return &tls.Config{NextProtos: protocols} }
 
 // A wire is a bare connection, on either side of the gateway.
 type wire struct {
@@ -114,6 +114,34 @@ func (w *wire) requests(yield func(*http.Request) bool) {
 func serveRaw(t *testing.T, talk func(*wire)) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
+	accept(t, listener, talk)
+	return "http://" + listener.Addr().String()
+}
+
+// serveRawTLS is serveRaw over TLS. Its result stands for $UP in a route that is
+// written in braces, and brings a ca_file along.
+func serveRawTLS(t *testing.T, talk func(*wire)) string {
+	donor := httptest.NewTLSServer(nil) // of a certificate
+	donor.Close()
+	listener, err := tls.Listen("tcp", "127.0.0.1:0", donor.TLS)
+	must(t, err)
+	accept(t, listener, talk)
+	return fmt.Sprintf("https://%s, ca_file: %q", listener.Addr(), writeCA(t, donor))
+}
+
+type rawServer func(t *testing.T, talk func(*wire)) string
+
+// eachScheme runs a test for both of the gateway's ways to keep connections.
+func eachScheme(t *testing.T, test func(*testing.T, rawServer)) {
+	for scheme, server := range map[string]rawServer{"http": serveRaw, "https": serveRawTLS} {
+		t.Run(scheme, func(t *testing.T) {
+			t.Parallel()
+			test(t, server)
+		})
+	}
+}
+
+func accept(t *testing.T, listener net.Listener, talk func(*wire)) {
 	t.Cleanup(func() { _ = listener.Close() })
 	go func() {
 		for {
@@ -127,7 +155,6 @@ func serveRaw(t *testing.T, talk func(*wire)) string {
 			}()
 		}
 	}()
-	return "http://" + listener.Addr().String()
 }
 
 // serveText starts an upstream that answers a request with text and closes.
