@@ -128,7 +128,7 @@ func (c *call) copyBody(control *http.ResponseController, body io.Reader, events
 	}
 	for {
 		n, readErr := body.Read(buffer)
-		last := readErr == io.EOF //nolint:errorlint // io.Reader returns it unwrapped
+		last := readErr == io.EOF
 		if n > 0 {
 			if err := c.write(control, buffer[:n], last); err != nil {
 				return err

@@ -128,7 +128,7 @@ type writer struct {
 }
 
 func (w *writer) number(n int64) {
-	w.bytes = binary.AppendUvarint(w.bytes, uint64(max(n, 0))) //nolint:gosec // not negative
+	w.bytes = binary.AppendUvarint(w.bytes, uint64(max(n, 0)))
 }
 
 func (w *writer) text(s string) {
@@ -161,7 +161,7 @@ func (r *reader) number() int64 {
 		return 0
 	}
 	r.at += size
-	return int64(n)
+	return int64(n) //nolint:gosec // checked above
 }
 
 // length reads a count of bytes or elements, which cannot exceed what is left.
