@@ -265,14 +265,14 @@ func TestStreamsCloseWhenTheirSessionIsEndedAtAnotherInstance(t *testing.T) {
 	}
 }
 
+// This test runs alone, as the others' load could use up its short sessions.
 func TestStreamsCloseWhenTheirSessionTimesOut(t *testing.T) {
-	t.Parallel()
 	for name, c := range map[string]struct {
 		timeouts string
 		due      func(rig.Session) time.Time
 	}{
 		"idle":     {"{idle_timeout: 4s}", func(s rig.Session) time.Time { return s.IdleExpiresAt }},
-		"absolute": {"{idle_timeout: 8s, absolute_timeout: 8s}", func(s rig.Session) time.Time { return s.ExpiresAt }},
+		"absolute": {"{idle_timeout: 7s, absolute_timeout: 7s}", func(s rig.Session) time.Time { return s.ExpiresAt }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
