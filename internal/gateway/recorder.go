@@ -9,8 +9,12 @@ import (
 	"github.com/cloakroom-bff/cloakroom/internal/metrics"
 )
 
+// writePatience is how long a client may take over one write.
+const writePatience = time.Minute
+
 // A recorder counts a request when its status is known, so that a stream shows
-// in the metrics while it is open and does not distort the latency.
+// in the metrics while it is open and does not distort the latency. It also
+// gives every write a deadline.
 type recorder struct {
 	http.ResponseWriter
 	started time.Time
@@ -33,9 +37,23 @@ func (w *recorder) WriteHeader(status int) {
 
 func (w *recorder) Write(p []byte) (int, error) {
 	w.record(http.StatusOK)
+	w.limitWrite()
 	n, err := w.ResponseWriter.Write(p)
 	w.written += int64(n)
 	return n, err
+}
+
+// FlushError lifts the deadline afterwards: a stream may be silent for as long
+// as it likes.
+func (w *recorder) FlushError() error {
+	control := http.NewResponseController(w.ResponseWriter)
+	w.limitWrite()
+	defer func() { _ = control.SetWriteDeadline(time.Time{}) }()
+	return control.Flush()
+}
+
+func (w *recorder) limitWrite() {
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(writePatience))
 }
 
 // Hijack is used for WebSockets alone.

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/net/http/httpguts"
+
 	"github.com/cloakroom-bff/cloakroom/internal/guard"
 	"github.com/cloakroom-bff/cloakroom/internal/problem"
 	"github.com/cloakroom-bff/cloakroom/internal/proxy"
@@ -29,6 +31,9 @@ func (g *Gateway) ServeHTTP(rw http.ResponseWriter, r *http.Request) {
 	if wired.prepare(w, r) {
 		wired.dispatch(w, r)
 	}
+	if w.written == 0 && w.status != http.StatusSwitchingProtocols {
+		w.limitWrite() // for the headers, which net/http is about to send
+	}
 }
 
 // prepare sets the headers that every answer has, and reports whether the
@@ -40,8 +45,7 @@ func (wired *wiring) prepare(w http.ResponseWriter, r *http.Request) bool {
 }
 
 func (wired *wiring) dispatch(w *recorder, r *http.Request) {
-	// TRACE would echo the token; CONNECT would open a tunnel.
-	if strings.EqualFold(r.Method, http.MethodTrace) || strings.EqualFold(r.Method, http.MethodConnect) || strings.EqualFold(r.Method, "TRACK") {
+	if !relayable(r.Method) {
 		allow(w, r, []string{"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"})
 		return
 	}
@@ -76,6 +80,16 @@ func (wired *wiring) dispatch(w *recorder, r *http.Request) {
 		return
 	}
 	rt.site.Serve(w, r, "/"+strings.TrimPrefix(r.URL.Path[len(rt.prefix):], "/"), rt.policy != nil && !rt.policy.Optional)
+}
+
+// relayable refuses the methods that would echo the token or open a tunnel, and
+// those that are no token at all, which HTTP/2 lets through.
+func relayable(method string) bool {
+	switch strings.ToUpper(method) {
+	case http.MethodTrace, "TRACK", http.MethodConnect:
+		return false
+	}
+	return httpguts.ValidHeaderFieldName(method)
 }
 
 // allow reports whether r has one of the methods, and answers it if not. An

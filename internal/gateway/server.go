@@ -7,8 +7,8 @@ import (
 )
 
 // NewServer returns a server with the limits that docs/http.md states. It has
-// no write timeout, which would cut streams; the relay sets a deadline for each
-// write, and moves the read deadline for as long as an upload makes progress.
+// no write timeout, which would cut streams; each write has a deadline of its
+// own, and the relay moves the read deadline while an upload makes progress.
 func NewServer(h http.Handler, log *slog.Logger) *http.Server {
 	return &http.Server{
 		Handler:           h,

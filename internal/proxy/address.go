@@ -29,11 +29,11 @@ func (p *Relay) targetOf(r *http.Request) (*url.URL, bool) {
 	target := &url.URL{Scheme: p.Upstream.Scheme, Host: p.Upstream.Host, RawQuery: r.URL.RawQuery, ForceQuery: r.URL.ForceQuery}
 	if !strings.HasPrefix(path, "//") {
 		target.Opaque = path
-		return target, true
+		return target, fitsRequestLine(target.RawQuery)
 	}
 	// Opaque would take the two slashes for the start of a host.
 	target.Path, target.RawPath = decode(path), path
-	return target, target.EscapedPath() == path
+	return target, target.EscapedPath() == path && fitsRequestLine(target.RawQuery)
 }
 
 // publicAddress rewrites an address that names the upstream.

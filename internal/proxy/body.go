@@ -13,7 +13,7 @@ import (
 const (
 	// maxReplay is the largest body with which a call is repeated.
 	maxReplay = 1 << 20
-	// clientPatience is how long one read from or write to the client may take.
+	// clientPatience is how long one read from the client may take.
 	clientPatience = time.Minute
 )
 
@@ -110,11 +110,16 @@ func (b *body) readClient(p []byte, attempt int32) (n int) {
 	return n
 }
 
+// arriving reports that the client is still sending.
+func (b *body) arriving() bool {
+	return b != nil && !b.complete.Load()
+}
+
 // answering comes before the response headers. If the client is still sending,
 // the connection will not be used again, so that what is left of the body can
 // never be taken for a request.
 func (b *body) answering() {
-	if b != nil && !b.complete.Load() && b.call.r.ProtoMajor == 1 {
+	if b.arriving() && b.call.r.ProtoMajor == 1 {
 		b.call.w.Header().Set("Connection", "close")
 	}
 }
@@ -162,7 +167,7 @@ func (r *bodyReader) Read(p []byte) (n int, err error) {
 	if r.offset += int64(n); r.offset == b.total || errors.Is(b.err, errTooLarge) {
 		err = b.err
 	}
-	if watchdog != nil && err == nil {
+	if watchdog != nil {
 		watchdog.Reset(b.call.Timeout)
 		if b.watchdog.Load() != watchdog {
 			watchdog.Stop()

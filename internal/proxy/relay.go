@@ -76,7 +76,7 @@ func (p *Relay) Serve(w http.ResponseWriter, r *http.Request, s *session.Session
 	c := &call{Relay: p, w: w, r: r, session: s}
 	var ok bool
 	if c.target, ok = p.targetOf(r); !ok {
-		problem.BadPath.Write(w, r, "The path cannot be passed on as it is written. Escape its special characters.")
+		problem.BadPath.Write(w, r, "The address cannot be passed on as it is written. Escape its special characters.")
 		return
 	}
 	if r.ContentLength > p.MaxBody {
@@ -177,7 +177,12 @@ func (c *call) send() (*http.Response, error) {
 	case c.token.Value != "":
 		out.Header["Authorization"] = []string{"Bearer " + c.token.Value.Reveal()}
 	}
-	return c.Transport.RoundTrip(out.WithContext(c.ctx))
+	resp, err := c.Transport.RoundTrip(out.WithContext(c.ctx))
+	if err == nil && c.ctx.Err() != nil { // what has come may be the answer to a body that we cut short
+		_ = resp.Body.Close()
+		return nil, c.ctx.Err()
+	}
+	return resp, err
 }
 
 // fail turns the failure of a call into its answer.

@@ -43,7 +43,7 @@ func (c *call) respond(resp *http.Response) {
 			_ = control.SetWriteDeadline(time.Now().Add(500 * time.Millisecond)) // for a client that is not reading
 		})()
 	}
-	if resp.ContentLength < 0 || c.body != nil && !c.body.complete.Load() {
+	if resp.ContentLength < 0 || resp.ContentLength > 0 && c.body.arriving() {
 		_ = control.Flush() // the first byte of the body may be a long way off
 	}
 	err := c.copyBody(control, resp.Body, events)
@@ -147,13 +147,11 @@ func (c *call) copyBody(control *http.ResponseController, body io.Reader, events
 }
 
 func (c *call) write(control *http.ResponseController, piece []byte, last bool) error {
-	_ = control.SetWriteDeadline(time.Now().Add(clientPatience))
-	if _, err := c.w.Write(piece); err != nil || last {
-		return err // net/http flushes, and then lifts the deadline
-	}
-	if err := control.Flush(); err != nil && !errors.Is(err, http.ErrNotSupported) {
+	if _, err := c.w.Write(piece); err != nil || last && !c.body.arriving() {
 		return err
 	}
-	_ = control.SetWriteDeadline(time.Time{}) // a stream may be silent for as long as it likes
+	if err := control.Flush(); !errors.Is(err, http.ErrNotSupported) {
+		return err
+	}
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 var (
 	ErrDotSegment = errors.New("the path has a dot segment")
 	ErrAmbiguous  = errors.New("the path could be read as that of another route")
-	ErrMalformed  = errors.New("the path has a NUL or a #, or too many layers of escapes")
+	ErrMalformed  = errors.New("the address has a space, a control character or a #, or too many layers of escapes")
 )
 
 // maxReadings bounds the work for a path of many nested escapes.
@@ -52,7 +52,7 @@ func (t *Table[T]) Add(path string, proxied bool, route *T) {
 // another route. A folder is read by the gateway itself, so there only another
 // folder's route counts as a rival.
 func (t *Table[T]) Match(path string) (*T, error) {
-	if !strings.HasPrefix(path, "/") || strings.Contains(path, "#") {
+	if !strings.HasPrefix(path, "/") || strings.Contains(path, "#") || !fitsRequestLine(path) {
 		return nil, ErrMalformed
 	}
 	chosen := t.find(path, false)
@@ -88,6 +88,12 @@ func (t *Table[T]) find(path string, folded bool) *tableEntry[T] {
 // under reports that path is prefix or lies below it.
 func under(path, prefix string) bool {
 	return strings.HasPrefix(path, prefix) && (len(path) == len(prefix) || path[len(prefix)] == '/')
+}
+
+// fitsRequestLine reports that s cannot split or end an HTTP/1 request line.
+// HTTP/2 has no such line, so its parser lets spaces through.
+func fitsRequestLine(s string) bool {
+	return !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r == 0x7f })
 }
 
 func checkSegments(path string) error {

@@ -32,9 +32,10 @@ type conn struct {
 	heard  bool // something has been read for this request
 	budget int  // the bytes left for the response's headers; negative in its body
 
-	mu        sync.Mutex // for what the goroutine of an upload shares
-	uploading bool       // stays set if the upload fails
-	answered  bool
+	mu       sync.Mutex // orders the end of an upload and the answer
+	answered bool
+	// uploaded gets the outcome of an upload. It is nil if the request has no body.
+	uploaded chan error
 }
 
 func newConn(p *pool, socket *net.TCPConn) (*conn, error) {
@@ -62,7 +63,7 @@ func (c *conn) Read(p []byte) (int, error) {
 
 // roundTrip closes the connection on any error.
 func (c *conn) roundTrip(req *http.Request) (*http.Response, error) {
-	c.heard, c.budget, c.answered, c.uploading = false, maxHeaderBytes, false, req.Body != nil
+	c.heard, c.budget, c.answered, c.uploaded = false, maxHeaderBytes, false, nil
 	detach := context.AfterFunc(req.Context(), c.close)
 
 	var resp *http.Response
@@ -86,7 +87,7 @@ func (c *conn) roundTrip(req *http.Request) (*http.Response, error) {
 			io.WriteCloser
 		}{c.reader, c.socket}
 	} else {
-		resp.Body = &body{conn: c, content: resp.Body, detach: detach, reusable: !resp.Close && resp.StatusCode >= 200}
+		resp.Body = &body{conn: c, resp: resp, content: resp.Body, detach: detach}
 	}
 	return resp, nil
 }
@@ -117,6 +118,7 @@ func (c *conn) start(fd uintptr, req *http.Request) error {
 	case !isQuiet(fd):
 		return errNotQuiet
 	case req.Body != nil:
+		c.uploaded = make(chan error, 1)
 		go c.upload(req)
 		return nil
 	}
@@ -133,10 +135,10 @@ func (c *conn) upload(req *http.Request) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.uploading = err != nil
 	if !c.answered {
 		_ = c.socket.SetReadDeadline(time.Now().Add(c.pool.timeout))
 	}
+	c.uploaded <- err
 }
 
 func (c *conn) write(req *http.Request) error {
@@ -144,46 +146,4 @@ func (c *conn) write(req *http.Request) error {
 		return err
 	}
 	return c.writer.Flush()
-}
-
-func (c *conn) clean() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return !c.uploading && c.reader.Buffered() == 0
-}
-
-// A body gives its connection back, or closes it, when it ends.
-type body struct {
-	conn     *conn // nil afterwards
-	content  io.Reader
-	detach   func() bool
-	reusable bool
-	err      error
-}
-
-func (b *body) Read(p []byte) (n int, err error) {
-	if b.conn == nil {
-		return 0, b.err
-	}
-	if n, err = b.content.Read(p); err != nil {
-		b.release(err)
-	}
-	return n, err
-}
-
-func (b *body) Close() error {
-	if b.conn != nil {
-		b.release(http.ErrBodyReadAfterClose)
-	}
-	return nil
-}
-
-func (b *body) release(err error) {
-	c := b.conn
-	b.conn, b.err = nil, err
-	if b.detach() && errors.Is(err, io.EOF) && b.reusable && c.clean() {
-		c.pool.put(c)
-	} else {
-		c.close()
-	}
 }

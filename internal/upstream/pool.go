@@ -15,8 +15,8 @@ import (
 // responses parsed, by net/http; what it replaces is http.Transport's handling
 // of connections, for two reasons. That passes every request through two more
 // goroutines, which costs more than the session does. And it may hand out a
-// connection before it has noticed that the last answer ran over its length, so
-// that a faulty upstream's answers reach the wrong users.
+// connection before it has looked at bytes that have come in beyond the last
+// answer, so that a faulty upstream's answers reach the wrong users.
 type pool struct {
 	address string
 	dialer  *net.Dialer

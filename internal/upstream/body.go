@@ -1,0 +1,70 @@
+package upstream
+
+import (
+	"io"
+	"net/http"
+	"time"
+)
+
+// A body gives its connection back, or closes it, when it is closed.
+type body struct {
+	conn    *conn // nil afterwards
+	resp    *http.Response
+	content io.Reader
+	detach  func() bool // from the request's context
+	ended   bool
+}
+
+func (b *body) Read(p []byte) (int, error) {
+	if b.conn == nil {
+		return 0, http.ErrBodyReadAfterClose
+	}
+	n, err := b.content.Read(p)
+	b.ended = err == io.EOF
+	return n, err
+}
+
+func (b *body) Close() error {
+	c := b.conn
+	if c == nil {
+		return nil
+	}
+	clean := b.ended && keepsStep(b.resp) && b.uploadEnded() && c.reader.Buffered() == 0
+	if b.conn = nil; b.detach() && clean {
+		c.pool.put(c)
+	} else {
+		c.close()
+	}
+	return nil
+}
+
+// keepsStep reports that another answer can follow resp on its connection. It
+// does not trust an answer that describes a body which it must not have: a faulty
+// upstream sends that body after all, perhaps once the next request is under way.
+func keepsStep(resp *http.Response) bool {
+	if resp.StatusCode == http.StatusNoContent || resp.StatusCode == http.StatusNotModified {
+		length := resp.Header.Get("Content-Length")
+		return !resp.Close && resp.TransferEncoding == nil && (length == "" || length == "0")
+	}
+	return !resp.Close && resp.StatusCode >= 200 && resp.Request.Method != http.MethodHead
+}
+
+// uploadEnded reports that the whole request has been written. An upstream that
+// has accepted a request may still be reading it, so then it waits. The answer
+// must have a length for that, or the client would be waiting for its end too.
+func (b *body) uploadEnded() bool {
+	uploaded := b.conn.uploaded
+	if uploaded == nil {
+		return true
+	}
+	if len(uploaded) == 0 && (b.resp.StatusCode > 299 || b.resp.ContentLength < 0) {
+		return false
+	}
+	select {
+	case err := <-uploaded:
+		return err == nil
+	case <-b.resp.Request.Context().Done():
+	case <-time.After(b.conn.pool.timeout):
+	}
+	return false
+}
