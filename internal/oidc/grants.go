@@ -148,6 +148,9 @@ func parseTokens(answer object, proved bool) (*Tokens, error) {
 	if tokens.Access == "" || strings.ContainsFunc(tokens.Access.Reveal(), func(r rune) bool { return r < ' ' || r > '~' }) {
 		return tokens, invalid("token response", "it has no usable access_token")
 	}
+	if proved && !tokens.Bound {
+		return tokens, invalid("token response", "its token is not bound to the DPoP key; turn DPoP on at the provider, or set dpop: false")
+	}
 	// RFC 6749, section 7.1. An exchange may say N_A (RFC 8693, section 2.2.1).
 	if kind := strings.ToLower(answer.text("token_type")); !tokens.Bound && kind != "bearer" && kind != "n_a" && kind != "" {
 		return tokens, invalid("token response", "its token_type is %.32q", kind)

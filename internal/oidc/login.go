@@ -112,9 +112,6 @@ func (p *Provider) Redeem(ctx context.Context, code secret.Text, req AuthRequest
 	if err != nil {
 		return nil, nil, err
 	}
-	if req.DPoPKey != "" && !tokens.Bound {
-		return nil, nil, invalid("token response", "its token is not bound to the DPoP key; turn DPoP on at the provider, or set dpop: false")
-	}
 	claims, err := p.verifyIDToken(ctx, meta, tokens.ID)
 	if err != nil {
 		return nil, nil, err

@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -28,13 +29,20 @@ func TestALifetimeIsReadInEveryShape(t *testing.T) {
 	}
 }
 
+func TestABearerTokenIsRefusedWhereDPoPWasAskedFor(t *testing.T) {
+	tokens, err := parseTokens(object{"access_token": "a", "token_type": "Bearer", "refresh_token": "rotated"}, true)
+	if !errors.Is(err, ErrInvalid) || tokens.Refresh != "rotated" {
+		t.Errorf("got %v; the refresh token must be kept all the same", err)
+	}
+}
+
 func FuzzTokenResponse(f *testing.F) {
 	f.Add(`{"access_token":"a.eyJleHAiOjF9.c","refresh_token":"r","expires_in":"1.5","a":{"b.c":[{"d":1}]}}`, "a.b.c")
 	f.Fuzz(func(t *testing.T, body, claim string) {
 		answer, _ := parseObject([]byte(body))
 		value, _ := answer.lookup(claim)
 		names(value)
-		tokens, err := parseTokens(answer, true)
+		tokens, err := parseTokens(answer, false)
 		if tokens.Refresh.Reveal() != answer.text("refresh_token") {
 			t.Error("the refresh token was lost")
 		}

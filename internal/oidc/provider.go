@@ -75,7 +75,7 @@ type Provider struct {
 // New does no I/O: the discovery document and the keys are fetched when they
 // are first needed, so a gateway starts while its provider is down.
 func New(opts Options) *Provider {
-	p := &Provider{opts: opts, client: newHTTPClient(opts.TLS)}
+	p := &Provider{opts: opts, client: newHTTPClient(opts.TLS, opts.InternalURL)}
 	p.metadata = newDocument(p.discover)
 	p.keys = &keySource{document: newDocument(p.fetchKeys)}
 	return p

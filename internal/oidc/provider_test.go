@@ -3,6 +3,8 @@ package oidc
 import (
 	"context"
 	"log/slog"
+	"net/http"
+	"net/url"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -50,5 +52,17 @@ func TestAWrongSecretIsFoundAtAProviderThatLooksAtTheCodeFirst(t *testing.T) {
 	}
 	if err := check("wrong"); err == nil || !strings.Contains(err.Error(), "invalid_client") {
 		t.Errorf("a wrong secret: %v", err)
+	}
+}
+
+func TestInternalCallsNeverGoThroughAProxy(t *testing.T) {
+	t.Setenv("HTTP_PROXY", "http://127.0.0.1:1")
+	t.Setenv("NO_PROXY", "other.test")
+	internal := &url.URL{Scheme: "http", Host: "internal.test"}
+	proxy := newHTTPClient(nil, internal).Transport.(*http.Transport).Proxy
+	for target, want := range map[*url.URL]bool{internal: false, {Scheme: "http", Host: "public.test"}: true} {
+		if via, err := proxy(&http.Request{URL: target}); err != nil || (via != nil) != want {
+			t.Errorf("%s: proxy %v, %v", target, via, err)
+		}
 	}
 }

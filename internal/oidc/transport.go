@@ -11,17 +11,26 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"golang.org/x/net/http/httpproxy"
 )
 
 // maxReply bounds every answer of a provider.
 const maxReply = 1 << 20
 
-func newHTTPClient(tlsConfig *tls.Config) *http.Client {
+func newHTTPClient(tlsConfig *tls.Config, internal *url.URL) *http.Client {
+	fromEnvironment := httpproxy.FromEnvironment().ProxyFunc()
+	proxy := func(req *http.Request) (*url.URL, error) {
+		if internal != nil && sameOrigin(req.URL, internal) {
+			return nil, nil // a proxy would go by the public Host, and over plain http
+		}
+		return fromEnvironment(req.URL)
+	}
 	return &http.Client{
 		// A redirect could carry the client's secret or a token elsewhere.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Transport: &http.Transport{
-			Proxy:                  http.ProxyFromEnvironment,
+			Proxy:                  proxy,
 			DialContext:            (&net.Dialer{Timeout: 5 * time.Second}).DialContext,
 			TLSClientConfig:        tlsConfig,
 			TLSHandshakeTimeout:    5 * time.Second,
