@@ -83,10 +83,15 @@ func clientOptions(addr string, auth credentials, tlsConfig *tls.Config) rueidis
 		Dialer: net.Dialer{Timeout: socketTimeout, KeepAlive: pingInterval},
 		DialCtxFn: func(ctx context.Context, addr string, _ *net.Dialer, config *tls.Config) (net.Conn, error) {
 			dialer := &net.Dialer{Timeout: socketTimeout}
-			if config == nil {
-				return dialer.DialContext(ctx, "tcp", addr)
+			dial := dialer.DialContext
+			if config != nil {
+				dial = (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext
 			}
-			return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", addr)
+			conn, err := dial(ctx, "tcp", addr)
+			if err != nil {
+				return nil, err
+			}
+			return batchingConn{conn}, nil
 		},
 
 		// One shared connection makes the fullest pipelines. The default sizes
