@@ -45,10 +45,10 @@ func (w *discard) Header() http.Header         { return w.header }
 func (w *discard) WriteHeader(status int)      { w.status = status }
 func (w *discard) Write(p []byte) (int, error) { return len(p), nil }
 
-// The limit covers all from the handler down: the file store's read, the seal,
-// the relay, and net/http's writer and parser on the upstream's side.
+// The limit covers all from the handler down: the file store's read, the relay,
+// and net/http's parser on the upstream's side.
 func TestASignedInCallStaysWithinItsAllocations(t *testing.T) {
-	const limit = 76 // 68 are made; the race detector adds a few
+	const limit = 50 // 47 are made, and 49 with the race detector
 	r := rig.Start(t, rig.Options{Config: "routes: [{path: /api, upstream: " + cannedUpstream(t) + "}]"})
 	b := r.Browser()
 	b.Callback(b.Begin("/bff/login"))

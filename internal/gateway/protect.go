@@ -3,6 +3,7 @@ package gateway
 import (
 	"context"
 	"net/http"
+	"slices"
 
 	"github.com/cloakroom-bff/cloakroom/internal/auth"
 	"github.com/cloakroom-bff/cloakroom/internal/oidc"
@@ -61,5 +62,5 @@ func (g *Gateway) user(ctx context.Context, s *session.Session) (User, error) {
 	claims, err := s.Claims()
 	name, _ := claims["name"].(string)
 	email, _ := claims["email"].(string)
-	return User{Provider: s.Provider, Subject: s.Subject, Name: name, Email: email, Roles: s.Roles, AccessToken: token.Value}, err
+	return User{Provider: s.Provider, Subject: s.Subject, Name: name, Email: email, Roles: slices.Clone(s.Roles), AccessToken: token.Value}, err
 }

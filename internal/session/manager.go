@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"fmt"
+	"hash/maphash"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -32,6 +33,7 @@ type Settings struct {
 type settings struct {
 	Settings
 	providers map[string]provider
+	opened    opened // under these keys and timeouts
 }
 
 type provider struct {
@@ -66,7 +68,7 @@ func NewManager(st store.Store, log *slog.Logger, m *metrics.Metrics) *Manager {
 
 // Configure replaces the settings. Refreshes and streams in flight go on.
 func (m *Manager) Configure(s Settings) {
-	next := &settings{Settings: s, providers: map[string]provider{}}
+	next := &settings{Settings: s, providers: map[string]provider{}, opened: opened{seed: maphash.MakeSeed()}}
 	for _, p := range s.Providers {
 		next.providers[p.Name()] = provider{p, make(chan struct{}, maxProviderCalls), make(chan struct{}, maxProviderCalls)}
 	}

@@ -22,7 +22,15 @@ func (m *Manager) Read(ctx context.Context, key Key) (*Session, error) {
 	if err != nil {
 		return nil, storeError(err)
 	}
-	return m.open(key, record)
+	cfg := m.settings.Load()
+	if s := cfg.opened.get(key, record); s != nil {
+		return s, nil
+	}
+	s, err := m.open(key, record)
+	if err == nil {
+		cfg.opened.put(s, record)
+	}
+	return s, err
 }
 
 // open treats a record that it cannot read as no session, but leaves it in the

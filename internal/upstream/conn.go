@@ -142,7 +142,13 @@ func (c *conn) upload(req *http.Request) {
 }
 
 func (c *conn) write(req *http.Request) error {
-	if err := req.Write(c.writer); err != nil {
+	var err error
+	if isSafe(req) {
+		err = writeSafe(c.writer, req)
+	} else {
+		err = req.Write(c.writer)
+	}
+	if err != nil {
 		return err
 	}
 	return c.writer.Flush()

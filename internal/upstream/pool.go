@@ -11,8 +11,8 @@ import (
 	"time"
 )
 
-// A pool carries requests to a plain-http upstream. They are written, and the
-// responses parsed, by net/http; what it replaces is http.Transport's handling
+// A pool carries requests to a plain-http upstream. The responses are parsed by
+// net/http; what it replaces is the way in which http.Transport takes care
 // of connections, for two reasons. That passes every request through two more
 // goroutines, which costs more than the session does. And it may hand out a
 // connection before it has looked at bytes that have come in beyond the last
