@@ -52,11 +52,9 @@ func (s *Store) index(ctx context.Context, l *link, member string, e store.Entry
 
 // unindex only tidies up, so its failure does not fail the call.
 func (s *Store) unindex(ctx context.Context, l *link, member string, names []string) {
-	removals := make(rueidis.Commands, len(names))
-	for i, name := range names {
-		removals[i] = l.B().Zrem().Key(s.indexes + name).Member(member).Build()
+	for _, name := range names { // one by one, as a batch would borrow a connection
+		l.Do(ctx, l.B().Zrem().Key(s.indexes+name).Member(member).Build())
 	}
-	l.DoMulti(ctx, removals...)
 }
 
 // List implements [store.Store].

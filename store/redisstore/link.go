@@ -98,8 +98,8 @@ func clientOptions(addr string, auth credentials, tlsConfig *tls.Config) rueidis
 		// would cost over 1 MiB for it, and for each that waits for a replica.
 		PipelineMultiplex:   -1,
 		RingScaleEachConn:   8,
-		ReadBufferEachConn:  64 << 10,
-		WriteBufferEachConn: 16 << 10,
+		ReadBufferEachConn:  32 << 10,
+		WriteBufferEachConn: 8 << 10,
 		BlockingPoolSize:    32,
 		BlockingPoolCleanup: 30 * time.Second,
 	}
