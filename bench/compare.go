@@ -27,8 +27,8 @@ func compare(flags *flag.FlagSet) func(context.Context, *lab) error {
 	var c comparison
 	list := flags.String("subjects", idsOf(allSubjects()), "the gateways to measure")
 	chart := flags.String("svg", "", "write a chart to this `file`")
-	flags.IntVar(&c.rounds, "rounds", 5, "turns of each subject")
-	flags.DurationVar(&c.duration, "duration", 5*time.Second, "of the load in each turn")
+	flags.IntVar(&c.rounds, "rounds", 15, "turns of each subject")
+	flags.DurationVar(&c.duration, "duration", 2*time.Second, "of the load in each turn")
 	flags.DurationVar(&c.warmUp, "warmup", time.Second, "load before the first round")
 	flags.DurationVar(&c.springWarmUp, "spring-warmup", 100*time.Second, "the same for Spring, whose compiler needs it")
 

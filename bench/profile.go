@@ -1,13 +1,17 @@
 package main
 
 import (
+	"bytes"
+	"compress/gzip"
 	"context"
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 )
 
@@ -113,5 +117,18 @@ func (p profiled) save(ctx context.Context, path, file string) error {
 	if err != nil {
 		return err
 	}
-	return os.WriteFile(file, []byte(data), 0o644)
+	// A profile names its binary, and a committed one should not say where that
+	// was. Filler of the same length keeps the encoding valid.
+	unzipped, err := gzip.NewReader(strings.NewReader(data))
+	if err != nil {
+		return err
+	}
+	plain, err := io.ReadAll(unzipped)
+	if err != nil {
+		return err
+	}
+	var out bytes.Buffer
+	zipped := gzip.NewWriter(&out)
+	_, err = zipped.Write(bytes.ReplaceAll(plain, []byte(p.gateway.dir), bytes.Repeat([]byte("/"), len(p.gateway.dir))))
+	return errors.Join(err, zipped.Close(), os.WriteFile(file, out.Bytes(), 0o644))
 }

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"runtime"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -33,6 +34,8 @@ const (
 	refreshGrace = 35 * time.Second
 	tracesGrace  = 3 * time.Second
 )
+
+const heapBallast = 4 << 20
 
 func newServeCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -72,6 +75,11 @@ func runServe(ctx context.Context, path string, logTo io.Writer) error {
 	// Caught from the start, because by default SIGHUP would end the process.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
+
+	// With a live heap of 2 MiB the collector would run every few hundred calls.
+	// It counts these bytes as live and so runs less often; being never touched,
+	// they take no memory themselves. A higher GOGC would grow with the heap.
+	defer runtime.KeepAlive(make([]byte, heapBallast))
 
 	cfg, err := loadConfig(path)
 	if err != nil {
