@@ -48,7 +48,7 @@ func (w *discard) Write(p []byte) (int, error) { return len(p), nil }
 // The limit covers all from the handler down: the file store's read, the relay,
 // and net/http's parser on the upstream's side.
 func TestASignedInCallStaysWithinItsAllocations(t *testing.T) {
-	const limit = 50 // 47 are made, and 49 with the race detector
+	const limit = 45 // the race detector adds two
 	r := rig.Start(t, rig.Options{Config: "routes: [{path: /api, upstream: " + cannedUpstream(t) + "}]"})
 	b := r.Browser()
 	b.Callback(b.Begin("/bff/login"))

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -32,6 +33,7 @@ var (
 type body struct {
 	call    *call
 	control *http.ResponseController
+	cancel  context.CancelCauseFunc // of the call
 
 	attempt  atomic.Int32 // a reader of any other attempt gets no more
 	complete atomic.Bool  // the client's body has been read to its end
@@ -46,15 +48,15 @@ type body struct {
 	err     error
 }
 
-func newBody(c *call) *body {
-	b := &body{call: c, control: http.NewResponseController(c.w), keeping: c.token.Value != "" && c.r.ContentLength <= maxReplay}
+func newBody(c *call, cancel context.CancelCauseFunc) *body {
+	b := &body{call: c, control: http.NewResponseController(c.w), cancel: cancel, keeping: c.token.Value != "" && c.r.ContentLength <= maxReplay}
 	_ = b.control.EnableFullDuplex() // HTTP/2 always is
 	return b
 }
 
 // newReader starts an attempt, from the first byte.
 func (b *body) newReader() io.ReadCloser {
-	watchdog := time.AfterFunc(b.call.Timeout, func() { b.call.cancel(errStalled) })
+	watchdog := time.AfterFunc(b.call.Timeout, func() { b.cancel(errStalled) })
 	watchdog.Stop()
 	b.watchdog.Store(watchdog)
 	return &bodyReader{body: b, attempt: b.attempt.Add(1)}
@@ -94,13 +96,13 @@ func (b *body) readClient(p []byte, attempt int32) (n int) {
 	switch {
 	case b.total > b.call.MaxBody:
 		n, b.err = 0, errTooLarge
-		b.call.cancel(b.err)
+		b.cancel(b.err)
 	case b.err == io.EOF: //nolint:errorlint // io.Reader returns it unwrapped
 		b.complete.Store(true)
 		_ = b.control.SetReadDeadline(time.Time{})
 	case b.err != nil:
 		b.err = fmt.Errorf("%w: %w", errBrokenBody, b.err)
-		b.call.cancel(b.err)
+		b.cancel(b.err)
 	}
 	if b.keeping = b.keeping && b.total <= maxReplay; b.keeping {
 		b.kept = append(b.kept, p[:n]...)

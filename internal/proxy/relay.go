@@ -66,14 +66,14 @@ type call struct {
 	target  *url.URL
 	body    *body // nil if there is none
 
-	ctx    context.Context
-	cancel context.CancelCauseFunc
+	// ctx is the request's. With a body it also ends when that fails.
+	ctx context.Context
 }
 
 // Serve relays r, whose path the route's Table has accepted. The session is nil
 // for an anonymous request.
 func (p *Relay) Serve(w http.ResponseWriter, r *http.Request, s *session.Session) {
-	c := &call{Relay: p, w: w, r: r, session: s}
+	c := &call{Relay: p, w: w, r: r, session: s, ctx: r.Context()}
 	var ok bool
 	if c.target, ok = p.targetOf(r); !ok {
 		problem.BadPath.Write(w, r, "The address cannot be passed on as it is written. Escape its special characters.")
@@ -87,10 +87,11 @@ func (p *Relay) Serve(w http.ResponseWriter, r *http.Request, s *session.Session
 		p.Gate.Fail(w, r, err)
 		return
 	}
-	c.ctx, c.cancel = context.WithCancelCause(r.Context())
-	defer c.cancel(nil)
 	if r.ContentLength != 0 {
-		c.body = newBody(c)
+		var cancel context.CancelCauseFunc
+		c.ctx, cancel = context.WithCancelCause(c.ctx)
+		defer cancel(nil)
+		c.body = newBody(c, cancel)
 		defer c.body.finish()
 	}
 	if resp := c.exchange(); resp != nil {
@@ -165,17 +166,16 @@ func (c *call) send() (*http.Response, error) {
 		out.Body, out.ContentLength = c.body.newReader(), c.r.ContentLength
 		defer c.body.unwatch()
 	}
-	switch {
-	case c.token.DPoPKey != "":
+	if c.token.DPoPKey != "" {
 		address := url.URL{Scheme: c.target.Scheme, Host: c.target.Host}
 		proof, err := c.dpop.Proof(c.token.DPoPKey, out.Method, address.String()+c.upstreamPath(c.r), c.token.Value)
 		if err != nil {
 			return nil, err
 		}
 		out.Header[dpop.Header] = []string{proof}
-		out.Header["Authorization"] = []string{"DPoP " + c.token.Value.Reveal()}
-	case c.token.Value != "":
-		out.Header["Authorization"] = []string{"Bearer " + c.token.Value.Reveal()}
+	}
+	if c.token.Value != "" {
+		out.Header["Authorization"] = []string{c.token.Authorization.Reveal()}
 	}
 	resp, err := c.Transport.RoundTrip(out.WithContext(c.ctx))
 	if err == nil && c.ctx.Err() != nil { // what has come may be the answer to a body that we cut short
@@ -188,7 +188,7 @@ func (c *call) send() (*http.Response, error) {
 // fail turns the failure of a call into its answer.
 func (c *call) fail(err error) {
 	c.body.answering()
-	if c.ctx != nil && c.ctx.Err() != nil {
+	if c.ctx.Err() != nil {
 		err = context.Cause(c.ctx)
 	}
 	netErr, _ := errors.AsType[net.Error](err)

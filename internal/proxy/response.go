@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -19,9 +20,6 @@ const copyBufferSize = 32 << 10
 // copyBuffers holds no state but memory.
 var copyBuffers = sync.Pool{New: func() any { return new([copyBufferSize]byte) }}
 
-// errStreamEnded is the cause when the gateway closes a stream on purpose.
-var errStreamEnded = errors.New("the session has ended, or the gateway is stopping")
-
 func (c *call) respond(resp *http.Response) {
 	if resp.StatusCode == http.StatusSwitchingProtocols {
 		c.tunnel(resp)
@@ -38,8 +36,7 @@ func (c *call) respond(resp *http.Response) {
 	control := http.NewResponseController(c.w)
 	events := isEventStream(resp.Header)
 	if events {
-		defer c.Sessions.Watch(c.session, func() {
-			c.cancel(errStreamEnded)
+		defer c.watch(func() { _ = resp.Body.Close() }, func() {
 			_ = control.SetWriteDeadline(time.Now().Add(500 * time.Millisecond)) // for a client that is not reading
 		})()
 	}
@@ -55,6 +52,23 @@ func (c *call) respond(resp *http.Response) {
 		if name != "Set-Cookie" {
 			c.w.Header()[http.TrailerPrefix+name] = values
 		}
+	}
+}
+
+// watch makes c.ctx end with the session too. At that moment it calls atOnce,
+// which must not block. Whenever c.ctx ends before stop, it calls interrupt.
+func (c *call) watch(interrupt, atOnce func()) (stop func()) {
+	ctx, cancel := context.WithCancel(c.ctx)
+	c.ctx = ctx
+	keep := context.AfterFunc(ctx, interrupt)
+	unwatch := c.Sessions.Watch(c.session, func() {
+		cancel()
+		atOnce()
+	})
+	return func() {
+		unwatch()
+		keep()
+		cancel()
 	}
 }
 

@@ -1,7 +1,6 @@
 package proxy
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -44,8 +43,7 @@ func (c *call) tunnel(resp *http.Response) {
 		_ = client.Close()
 	}
 	defer closeBoth()
-	defer context.AfterFunc(c.ctx, closeBoth)()
-	defer c.Sessions.Watch(c.session, func() { c.cancel(errStreamEnded) })()
+	defer c.watch(closeBoth, func() {})()
 
 	c.copyHeader(resp.Header)
 	h := c.w.Header()
@@ -57,7 +55,7 @@ func (c *call) tunnel(resp *http.Response) {
 		return
 	}
 	go func() {
-		defer c.cancel(nil)
+		defer closeBoth()
 		pump(upstream, buffered.Reader)
 	}()
 	pump(client, upstream)

@@ -115,7 +115,7 @@ func (s *Session) decodeHead(head []byte) error {
 		s.slots[i] = slot{
 			name: r.text(), token: secret.Text(r.text()), bound: r.flag(), issued: r.time(), expires: r.time(),
 			failures: int(r.number()), retryAt: r.time(), refused: r.flag(),
-		}
+		}.withAuthorization()
 	}
 	if r.failed {
 		return seal.ErrDamaged

@@ -19,8 +19,11 @@ func sample() *Session {
 		AuthTime: at(2021), Created: at(2022), LastSeen: at(2023), Expires: at(2200), IdleExpires: at(2199),
 		renewable: true, dpopKey: "sample-dpop-key", forcedAt: at(2024),
 		slots: []slot{
-			{name: mainSlot, token: "sample-access-token", bound: true, issued: at(2025), expires: at(2198)},
-			{name: `user "orders" "" ""`, token: "sample-route-token", issued: at(2026), expires: at(2197), failures: 3, retryAt: at(2020), refused: true},
+			{name: mainSlot, token: "sample-access-token", bound: true, issued: at(2025), expires: at(2198), authorization: "DPoP sample-access-token"},
+			{
+				name: `user "orders" "" ""`, token: "sample-route-token", issued: at(2026), expires: at(2197),
+				failures: 3, retryAt: at(2020), refused: true, authorization: "Bearer sample-route-token",
+			},
 		},
 	}
 }

@@ -34,6 +34,9 @@ type slot struct {
 	failures int
 	retryAt  time.Time
 	refused  bool // the last failure was the provider's "no"
+
+	// authorization is not stored. It is made once for all the calls that use the slot.
+	authorization secret.Text
 }
 
 func newSlot(name string, t *oidc.Tokens, now time.Time) slot {
@@ -41,7 +44,16 @@ func newSlot(name string, t *oidc.Tokens, now time.Time) slot {
 	if lifetime == 0 {
 		lifetime = assumedLifetime
 	}
-	return slot{name: name, token: t.Access, bound: t.Bound, issued: now, expires: now.Add(lifetime)}
+	return slot{name: name, token: t.Access, bound: t.Bound, issued: now, expires: now.Add(lifetime)}.withAuthorization()
+}
+
+func (t slot) withAuthorization() slot {
+	if t.bound {
+		t.authorization = "DPoP " + t.token
+	} else {
+		t.authorization = "Bearer " + t.token
+	}
+	return t
 }
 
 func (t slot) usable(now time.Time) bool {

@@ -20,6 +20,8 @@ const (
 // A Token is an access token that is ready to be relayed.
 type Token struct {
 	Value secret.Text
+	// Authorization is the header that presents it.
+	Authorization secret.Text
 	// DPoPKey is empty for a bearer token.
 	DPoPKey secret.Text
 
@@ -30,7 +32,7 @@ func (t slot) ready(key secret.Text) Token {
 	if !t.bound {
 		key = ""
 	}
-	return Token{Value: t.token, DPoPKey: key, from: t}
+	return Token{Value: t.token, Authorization: t.authorization, DPoPKey: key, from: t}
 }
 
 // A Source gives a route its tokens.

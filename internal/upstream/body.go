@@ -3,34 +3,39 @@ package upstream
 import (
 	"io"
 	"net/http"
+	"sync/atomic"
 	"time"
 )
 
-// A body gives its connection back, or closes it, when it is closed.
+// A body gives its connection back, or closes it, when it is closed. As with
+// http.Transport, that may be done to interrupt a Read.
 type body struct {
-	conn    *conn // nil afterwards
-	resp    *http.Response
-	content io.Reader
-	detach  func() bool // from the request's context
-	ended   bool
+	conn          *conn
+	resp          *http.Response
+	content       io.Reader
+	detach        func() bool // from the request's context
+	ended, closed atomic.Bool
 }
 
 func (b *body) Read(p []byte) (int, error) {
-	if b.conn == nil {
+	if b.closed.Load() {
 		return 0, http.ErrBodyReadAfterClose
 	}
+	if b.ended.Load() {
+		return 0, io.EOF
+	}
 	n, err := b.content.Read(p)
-	b.ended = err == io.EOF
+	b.ended.Store(err == io.EOF)
 	return n, err
 }
 
 func (b *body) Close() error {
-	c := b.conn
-	if c == nil {
+	if b.closed.Swap(true) {
 		return nil
 	}
-	clean := b.ended && keepsStep(b.resp) && b.uploadEnded() && c.reader.Buffered() == 0
-	if b.conn = nil; b.detach() && clean {
+	c := b.conn
+	clean := b.ended.Load() && keepsStep(b.resp) && b.uploadEnded() && c.reader.Buffered() == 0
+	if b.detach() && clean {
 		c.pool.put(c)
 	} else {
 		c.close()
