@@ -33,7 +33,7 @@ var pathCases = map[string]any{
 	"/api//admin": ErrAmbiguous, "/api/admin%2Fx": ErrAmbiguous, "/api/;x%2Fy/admin": ErrAmbiguous,
 	"/api/adm%C4%B1n": ErrAmbiguous, `/api/admin\x`: ErrAmbiguous,
 
-	"/api/admin#": ErrMalformed, "/api/admin%00": ErrMalformed, "*": ErrMalformed, "/api/admin ": ErrMalformed,
+	"/api/admin#": ErrMalformed, "/api/admin%00": ErrMalformed, "*": ErrMalformed, "/api/admin HTTP/1.0": ErrMalformed,
 	"/api/%" + strings.Repeat("25", 100): ErrMalformed,
 }
 
