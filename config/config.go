@@ -34,6 +34,11 @@ type Config struct {
 	Limits  Limits
 	Admin   Admin
 	Log     Log
+
+	// Private has no key. It lists files and folders that a static route must
+	// never serve, beside the store and the keys that are named above. Load
+	// puts the file there, and those that it includes.
+	Private []string
 }
 
 // TLS turns on https and HTTP/2 on the listener.

@@ -11,6 +11,8 @@ import (
 type decoder struct {
 	*report
 	dir string
+	// included are the files that ${file:…} has read.
+	included []string
 }
 
 // A reader stores the value of one key.
@@ -108,7 +110,7 @@ func (d *decoder) field(key string, f field, n *node) {
 // isEmpty says whether a value amounts to nothing once it is expanded.
 func (d *decoder) isEmpty(n *node) bool {
 	if n.kind == scalar {
-		text, errs := expand(n.text, d.dir)
+		text, errs := d.expand(n.text)
 		return errs == nil && strings.TrimFunc(text, isSeparator) == ""
 	}
 	return n.kind != broken && len(n.items)+len(n.entries) == 0
@@ -149,7 +151,7 @@ func (d *decoder) scalar(key string, n *node) (text string, ok bool) {
 	if !d.is(key, n, scalar, "write a single value, in 'single quotes' if it has brackets or colons") {
 		return unreadable, false
 	}
-	text, errs := expand(n.text, d.dir)
+	text, errs := d.expand(n.text)
 	for _, err := range errs {
 		d.reject(key, "%w", err)
 	}

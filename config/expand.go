@@ -15,7 +15,7 @@ var errBadReference = errors.New("malformed reference; write ${NAME}, ${NAME:-de
 
 // expand replaces the references in a value. What they yield is not searched
 // again, so a secret may hold any character.
-func expand(value, dir string) (string, []error) {
+func (d *decoder) expand(value string) (string, []error) {
 	var out strings.Builder
 	var errs []error
 	for {
@@ -33,7 +33,7 @@ func expand(value, dir string) (string, []error) {
 		if !closed || strings.Contains(reference, "${") {
 			return "", append(errs, errBadReference)
 		}
-		text, err := lookUp(reference, dir)
+		text, err := d.lookUp(reference)
 		if err != nil {
 			errs = append(errs, err)
 		}
@@ -44,9 +44,9 @@ func expand(value, dir string) (string, []error) {
 
 // lookUp returns the text of one reference. An empty result must be asked for:
 // a deployment that lost a variable should not start on a default by accident.
-func lookUp(reference, dir string) (string, error) {
+func (d *decoder) lookUp(reference string) (string, error) {
 	if path, ok := strings.CutPrefix(reference, "file:"); ok {
-		return includeFile(strings.TrimSpace(path), dir)
+		return d.includeFile(strings.TrimSpace(path))
 	}
 	name, fallback, hasFallback := strings.Cut(reference, ":-")
 	if !variableName.MatchString(name) {
@@ -60,18 +60,19 @@ func lookUp(reference, dir string) (string, error) {
 	case set:
 		return "", fmt.Errorf("the environment variable %s is empty; give it a value, or write ${%[1]s:-} if it may be empty", name)
 	default:
-		return "", fmt.Errorf("the environment variable %s is not set; set it, or write ${%[1]s:-default}", name)
+		return "", fmt.Errorf("the environment variable %s is not set; set it in the gateway's environment", name)
 	}
 }
 
-func includeFile(path, dir string) (string, error) {
+func (d *decoder) includeFile(path string) (string, error) {
 	if path == "" {
 		return "", errBadReference
 	}
-	path, err := anchor(dir, path)
+	path, err := anchor(d.dir, path)
 	if err != nil {
 		return "", err
 	}
+	d.included = append(d.included, path)
 	data, err := readFile(path)
 	if err != nil {
 		return "", fmt.Errorf("cannot read %q: %w; name a file that this user can read", path, err)

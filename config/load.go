@@ -57,6 +57,9 @@ func parse(data []byte, file, dir string) (*Config, error) {
 	if err := r.err(); err != nil {
 		return nil, err
 	}
+	if c.Private = d.included; file != "" {
+		c.Private = append(c.Private, filepath.Join(dir, filepath.Base(file)))
+	}
 	return c, nil
 }
 

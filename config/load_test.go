@@ -181,7 +181,7 @@ func TestAllFaultsComeTogetherInTheOrderOfTheFile(t *testing.T) {
 	equal(t, strings.Split(err.Error(), "\n"), []string{
 		"c.yaml:1: public_url: http is safe only for a loopback host such as localhost; use https",
 		"c.yaml:5: providers.staff.clientID: unknown key; did you mean client_id?",
-		"c.yaml:6: providers.staff.client_secret: the environment variable CLOAKROOM_UNSET is not set; set it, or write ${CLOAKROOM_UNSET:-default}",
+		"c.yaml:6: providers.staff.client_secret: the environment variable CLOAKROOM_UNSET is not set; set it in the gateway's environment",
 		"c.yaml:10: routes[0].timeout: a bare number could mean seconds, minutes or milliseconds; write a number and a unit, such as 30s, 30m, 12h or 7d",
 	})
 }

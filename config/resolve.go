@@ -35,6 +35,7 @@ func (c *Config) Resolve() (*Config, error) {
 
 func (c *Config) resolve(r *report) *Config {
 	out := *c
+	out.Private = slices.Clone(c.Private)
 	public := resolvePublicURL(r, c.PublicURL)
 	if public != nil {
 		out.PublicURL = origin(public)

@@ -5,7 +5,9 @@ import (
 	"crypto/x509"
 	"encoding/base64"
 	"fmt"
+	"net/url"
 	"os"
+	"strings"
 
 	"github.com/cloakroom-bff/cloakroom/config"
 	"github.com/cloakroom-bff/cloakroom/internal/seal"
@@ -33,6 +35,20 @@ func keyring(configured []config.Secret, st store.Store) (*seal.Keyring, error) 
 		}
 	}
 	return seal.NewKeyring(keys...)
+}
+
+// privateFiles lists the files and folders that hold keys, secrets or sessions.
+func privateFiles(cfg *config.Config) []string {
+	files := append([]string{cfg.TLS.KeyFile}, cfg.Private...)
+	for _, p := range cfg.Providers {
+		files = append(files, p.PrivateKeyFile, p.CertFile)
+	}
+	if folder, ok := strings.CutPrefix(cfg.Session.Store.Reveal(), "file:"); ok {
+		return append(files, folder)
+	}
+	_, query, _ := strings.Cut(cfg.Session.Store.Reveal(), "?")
+	options, _ := url.ParseQuery(query)
+	return append(files, options.Get("key_file"), options.Get("cert_file"))
 }
 
 // UpstreamTLS returns the TLS configuration for a route's upstream.

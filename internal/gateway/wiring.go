@@ -102,6 +102,7 @@ func (g *Gateway) addRoute(w *wiring, r config.Route) (err error) {
 	if rt.site, err = spa.New(r.Static, w.headers); err != nil {
 		return fmt.Errorf("static: %w", err)
 	}
+	rt.site.Conceal(privateFiles(w.cfg)...)
 	return nil
 }
 

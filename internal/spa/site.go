@@ -25,6 +25,8 @@ type Site struct {
 	headers *Headers
 	cache   *cache
 	pages   pageWriter
+	// concealed are the paths in dir that are never served.
+	concealed []string
 }
 
 // New returns a site for the folder dir, which must exist.
@@ -76,6 +78,9 @@ func (s *Site) serve(w http.ResponseWriter, r *http.Request, path string, privat
 		return err
 	}
 	defer f.Close()
+	if s.conceals(f) {
+		return errMissing
+	}
 
 	sum, err := s.cache.summary(f)
 	if err != nil {
