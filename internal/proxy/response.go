@@ -38,6 +38,9 @@ func (c *call) respond(resp *http.Response) {
 	if events {
 		defer c.watch(func() { _ = resp.Body.Close() }, func() {
 			_ = control.SetWriteDeadline(time.Now().Add(500 * time.Millisecond)) // for a client that is not reading
+			if c.body.arriving() {
+				_ = control.SetReadDeadline(time.Now()) // and for one that has not finished sending
+			}
 		})()
 	}
 	if resp.ContentLength < 0 || resp.ContentLength > 0 && c.body.arriving() {
