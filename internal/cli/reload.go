@@ -1,13 +1,14 @@
 package cli
 
 import (
+	"context"
 	"strings"
 
 	"github.com/cloakroom-bff/cloakroom/config"
 )
 
 // reload puts the file's present content in force, or logs why it cannot.
-func (s *service) reload() {
+func (s *service) reload(ctx context.Context) {
 	pending, err := s.tryReload()
 	if err != nil {
 		s.log.Error("reload failed; the old configuration stays in force", "error", err)
@@ -17,6 +18,7 @@ func (s *service) reload() {
 		s.log.Warn("some changes need a restart", "keys", strings.Join(pending, ", "))
 	}
 	s.log.Info("reloaded", "config", s.path)
+	s.discover(ctx)
 }
 
 // tryReload changes nothing unless all of it succeeds. It returns the keys

@@ -125,7 +125,7 @@ func runServe(ctx context.Context, path string, logTo io.Writer) error {
 	for {
 		select {
 		case <-hangups:
-			s.reload()
+			s.reload(ctx)
 		case err := <-s.failed:
 			return fmt.Errorf("a listener failed: %w", err)
 		case <-ctx.Done():
