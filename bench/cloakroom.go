@@ -62,10 +62,13 @@ func (l *lab) copyCloakroom(ctx context.Context, dir string) (string, error) {
 	if err := l.buildCloakroom(ctx); err != nil {
 		return "", err
 	}
-	// Not in one large write, after which the kernel maps the file in large
-	// pieces and the process looks 10 MiB bigger than it is when installed.
-	path := filepath.Join(dir, "cloakroom")
-	_, err := output(command(ctx, "cp", "--", l.binary, path))
+	return copyBinary(ctx, l.binary, filepath.Join(dir, "cloakroom"))
+}
+
+// copyBinary does not use one large write, after which the kernel maps the file
+// in large pieces and the process looks 10 MiB bigger than it is when installed.
+func copyBinary(ctx context.Context, from, path string) (string, error) {
+	_, err := output(command(ctx, "cp", "--", from, path))
 	return path, err
 }
 

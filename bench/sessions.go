@@ -43,7 +43,6 @@ type reading struct {
 
 type scaling struct {
 	rounds, sample int
-	duration       time.Duration
 	stale          bool
 }
 
@@ -51,9 +50,8 @@ func sessions(flags *flag.FlagSet) func(context.Context, *lab) error {
 	var s scaling
 	counts := flags.String("counts", "10000,100000,1000000", "numbers of stored sessions; a million take about 4 GiB of Redis or 5 GiB of disk")
 	kinds := flags.String("stores", "redis,file", "the stores to fill")
-	flags.IntVar(&s.rounds, "rounds", 3, "runs of load for each figure")
-	flags.DurationVar(&s.duration, "duration", 4*time.Second, "of each run on recent sessions")
-	flags.IntVar(&s.sample, "sample", 100_000, "how many sessions are made recent; writing and reading them must fit in a minute")
+	flags.IntVar(&s.rounds, "rounds", 9, "seconds of load for each figure")
+	flags.IntVar(&s.sample, "sample", 20_000, "how many sessions are made recent; writing and reading them must fit in a minute")
 	flags.BoolVar(&s.stale, "stale", true, "also read sessions that were last seen over a minute ago, which takes that long")
 
 	return func(ctx context.Context, l *lab) error {
@@ -98,14 +96,14 @@ func (s scaling) measureStore(ctx context.Context, l *lab, kind string, sizes []
 				return nil, err
 			}
 		}
-		if err := s.readRecent(ctx, l, p); err != nil {
-			return nil, err
-		}
+	}
+	err := s.readRecent(ctx, l, all)
+	for _, p := range all {
 		if p.redis != nil {
 			p.redis.stop()
 		}
 	}
-	return all, nil
+	return all, err
 }
 
 func (p *population) fill(ctx context.Context, l *lab, n int) (err error) {
@@ -153,64 +151,80 @@ func (s scaling) readStale(ctx context.Context, l *lab, p *population) error {
 	if err := pause(ctx, wait); err != nil {
 		return err
 	}
-	g, err := l.startCloakroom(ctx, gatewayOptions{store: p.address, admin: true})
+	r, err := l.startReader(ctx, p.address, p.cookies)
 	if err != nil {
 		return err
 	}
-	defer g.stop()
-	p.stale, err = s.read(ctx, l, g, p.cookies, time.Second, false)
-	return err
-}
-
-// readRecent marks a random sample as just seen and reads those sessions.
-func (s scaling) readRecent(ctx context.Context, l *lab, p *population) error {
-	l.say("%s, %s: reading recent sessions", p.kind, whole(len(p.cookies)))
-	sample := p.cookies[max(0, len(p.cookies)-s.sample):]
-	if err := l.markSeen(ctx, p.address, sample); err != nil {
-		return err
-	}
-	g, err := l.startCloakroom(ctx, gatewayOptions{store: p.address, admin: true})
-	if err != nil {
-		return err
-	}
-	defer g.stop()
-	if p.recent, err = s.read(ctx, l, g, sample, s.duration, true); err != nil {
-		return err
-	}
-	l.say("%s requests a second, %.2f writes each", whole(p.recent.rate), p.recent.writes)
-	p.ending, err = timeEnding(ctx, g, len(p.cookies)/sessionsOfUser)
-	return err
-}
-
-// read runs the rounds. Each goes on in cookies where the last has stopped;
-// unless they may be used again, the rounds end before the cookies would.
-func (s scaling) read(ctx context.Context, l *lab, g *gateway, cookies []secret.Text, d time.Duration, again bool) (r reading, err error) {
-	before, err := g.metrics(ctx)
-	if err != nil {
-		return r, err
-	}
-	headers := each(cookies, cookieHeader)
-	var samples []sample
-	for sent := 0; len(samples) < s.rounds; {
-		at := sent % len(headers)
-		one, err := l.load(ctx, target{process: g.process, cookies: slices.Concat(headers[at:], headers[:at])}, connections, d)
-		if err != nil {
-			return r, err
-		}
-		now, err := g.metrics(ctx)
-		if err != nil {
-			return r, err
-		}
-		samples, sent = append(samples, one), sent+one.sent
-		r.reads = (now[storeReads] - before[storeReads]) / float64(sent)
-		r.writes = (now[storeWrites] - before[storeWrites]) / float64(sent)
-		r.heap = max(r.heap, now[heapInUse])
-		if !again && sent+one.sent > len(headers) {
+	defer r.stop()
+	for round := 1; err == nil && round <= s.rounds; round++ {
+		if err = r.round(ctx, l); r.sent+r.sent/round > len(p.cookies) {
 			break
 		}
 	}
-	r.rate, r.cpu = median(each(samples, sample.rate)), median(each(samples, sample.cpuMicros))
-	return r, nil
+	p.stale = r.reading
+	return err
+}
+
+// readRecent marks a random sample of each store as just seen and reads those
+// sessions. The stores take turns, so that a change in the machine's speed is
+// not taken for an effect of their size.
+func (s scaling) readRecent(ctx context.Context, l *lab, all []*population) error {
+	l.say("%s: reading recent sessions", all[0].kind)
+	readers := make([]*reader, len(all))
+	for i, p := range all {
+		sample := p.cookies[max(0, len(p.cookies)-s.sample):]
+		err := l.markSeen(ctx, p.address, sample)
+		if err == nil {
+			readers[i], err = l.startReader(ctx, p.address, sample)
+		}
+		if err != nil {
+			return err
+		}
+		defer readers[i].stop()
+	}
+	for turn := range s.rounds * len(all) {
+		if err := readers[turn%len(all)].round(ctx, l); err != nil {
+			return err
+		}
+	}
+	for i, p := range all {
+		var err error
+		if p.ending, err = timeEnding(ctx, readers[i].gateway, len(p.cookies)/sessionsOfUser); err != nil {
+			return err
+		}
+		p.recent = readers[i].reading
+	}
+	return nil
+}
+
+// A reader is a gateway that reads sessions in rounds of a second. Each round
+// goes on where the last has stopped.
+type reader struct {
+	*gateway
+	reading
+	headers []string
+	samples []sample
+	sent    int
+}
+
+func (l *lab) startReader(ctx context.Context, store string, cookies []secret.Text) (*reader, error) {
+	g, err := l.startCloakroom(ctx, gatewayOptions{store: store, admin: true})
+	return &reader{gateway: g, headers: each(cookies, cookieHeader)}, err
+}
+
+func (r *reader) round(ctx context.Context, l *lab) error {
+	at := r.sent % len(r.headers)
+	one, err := l.load(ctx, target{process: r.process, cookies: slices.Concat(r.headers[at:], r.headers[:at])}, connections, time.Second)
+	if err != nil {
+		return err
+	}
+	now, err := r.metrics(ctx)
+	r.samples, r.sent = append(r.samples, one), r.sent+one.sent
+	r.reading = reading{
+		rate: median(each(r.samples, sample.rate)), cpu: median(each(r.samples, sample.cpuMicros)),
+		reads: now[storeReads] / float64(r.sent), writes: now[storeWrites] / float64(r.sent), heap: max(r.heap, now[heapInUse]),
+	}
+	return err
 }
 
 // timeEnding returns the median µs that an operator waits to end a user's sessions.

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -93,6 +94,9 @@ func startOAuth2Proxy(ctx context.Context, l *lab, redis *process) (*process, er
 	}
 	p, err := l.newProcess(oauth2Proxy)
 	if err != nil {
+		return nil, err
+	}
+	if binary, err = copyBinary(ctx, binary, filepath.Join(p.dir, oauth2Proxy)); err != nil {
 		return nil, err
 	}
 	conf, err := l.configure(p, "oauth2-proxy.yaml", nil)
