@@ -16,7 +16,7 @@ PACKAGES = $(shell go list -e -tags interop -f '{{.Dir}}' ./... | sed 's|^$(CURD
 .PHONY: build test interop lint lint-go lint-js fuzz chaos bench dist
 
 # With cmd/cloakroom/default.pgo, every package would be compiled a second time.
-test interop chaos: export GOFLAGS = $(shell env -u GOFLAGS go env GOFLAGS) -pgo=off
+test interop chaos lint-go: export GOFLAGS := $(shell go env GOFLAGS) -pgo=off
 
 build:
 	go build -trimpath -o bin/cloakroom ./cmd/cloakroom

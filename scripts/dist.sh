@@ -69,6 +69,7 @@ for target in $targets; do
 	mkdir "$work/$name"
 	mv "$binary" "$work/$name/"
 	cp -R README.md docs "$work/$name/"
+	rm "$work/$name"/docs/*.go
 	if [ "$os" = windows ]; then
 		(cd "$work" && zip -qrX "out/$name.zip" "$name")
 	else

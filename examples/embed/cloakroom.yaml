@@ -1,4 +1,4 @@
-public_url: http://localhost:8080
+public_url: ${PUBLIC_URL:-http://localhost:8080}
 listen: ${LISTEN:-127.0.0.1:8080}
 
 providers:

@@ -9,7 +9,7 @@ import (
 
 const (
 	openedSlots = 1024
-	// maxOpenedRecord keeps the whole under about 16 MiB, whatever the tokens' size.
+	// maxOpenedRecord keeps the whole under about 25 MiB, whatever the tokens' size.
 	maxOpenedRecord = 8 << 10
 )
 
