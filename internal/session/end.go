@@ -53,6 +53,7 @@ func (m *Manager) End(ctx context.Context, key Key, reason Reason) (Ended, error
 		return Ended{}, storeError(err)
 	}
 	m.watcher.end(key)
+	m.settings.Load().opened.forget(key)
 	s, err := m.open(key, store.Record{Value: value})
 	if err != nil {
 		return Ended{}, err

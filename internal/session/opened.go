@@ -39,3 +39,10 @@ func (o *opened) put(s *Session, record store.Record) {
 		o.slot(s.Key).Store(s)
 	}
 }
+
+// forget keeps the tokens of an ended session from staying in memory.
+func (o *opened) forget(key Key) {
+	if s := o.slot(key).Load(); s != nil && s.Key == key {
+		o.slot(key).CompareAndSwap(s, nil)
+	}
+}

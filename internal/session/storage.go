@@ -19,10 +19,11 @@ const maxAfterlife = 10 * time.Minute
 // Read asks the store for a session, live or not. To use one, call Load.
 func (m *Manager) Read(ctx context.Context, key Key) (*Session, error) {
 	record, err := m.store.Get(ctx, string(key))
+	cfg := m.settings.Load()
 	if err != nil {
+		cfg.opened.forget(key)
 		return nil, storeError(err)
 	}
-	cfg := m.settings.Load()
 	if s := cfg.opened.get(key, record); s != nil {
 		return s, nil
 	}
