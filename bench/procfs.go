@@ -124,16 +124,17 @@ func (p *process) settle(ctx context.Context) error {
 	return err
 }
 
-// busyCPU returns the time that a core has spent working.
-func busyCPU(cpu string) (time.Duration, error) {
+// busyCPU returns the time that a core has spent working, and the time that
+// the host of a virtual machine has kept from it.
+func busyCPU(cpu string) (busy, stolen time.Duration, err error) {
 	stat, err := os.ReadFile("/proc/stat")
 	if err != nil {
-		return 0, err
+		return 0, 0, err
 	}
 	_, line, _ := strings.Cut(string(stat), "\ncpu"+cpu+" ")
-	var user, nice, system, idle, iowait, irq, softirq int64
-	if _, err := fmt.Sscan(line, &user, &nice, &system, &idle, &iowait, &irq, &softirq); err != nil {
-		return 0, fmt.Errorf("/proc/stat, core %s: %w", cpu, err)
+	var user, nice, system, idle, iowait, irq, softirq, steal int64
+	if _, err := fmt.Sscan(line, &user, &nice, &system, &idle, &iowait, &irq, &softirq, &steal); err != nil {
+		return 0, 0, fmt.Errorf("/proc/stat, core %s: %w", cpu, err)
 	}
-	return time.Duration(user+nice+system+irq+softirq) * tick, nil
+	return time.Duration(user+nice+system+irq+softirq) * tick, time.Duration(steal) * tick, nil
 }

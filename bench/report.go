@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"time"
 )
 
 // figures are a subject's results over all rounds.
@@ -46,6 +47,14 @@ func (c *comparison) report(l *lab) {
 		"Busy is how much of its core the gateway used, and how much of the other wrk, Redis and the upstream did. %s",
 		c.rounds, c.duration, users, connections, tokenSize, bodySize, machine()))
 	c.reportTargets(l)
+	var stolen, elapsed time.Duration
+	for _, s := range c.subjects {
+		for _, r := range s.rounds {
+			stolen, elapsed = stolen+r.stolen, elapsed+r.elapsed
+		}
+	}
+	fmt.Fprintf(l.out, "\nThe host took %.1f %% of the load's core. Above 2 %%, the figures say more about the host than the gateways.\n",
+		100*stolen.Seconds()/elapsed.Seconds())
 	if s := findSubject(c.subjects, spring); s != nil && s.rounds[0].cpuMicros() > 1.15*s.rounds[c.rounds-1].cpuMicros() {
 		fmt.Fprintln(l.out, "\n**Spring was still getting faster, so its figures are too low.** Give a longer -spring-warmup.")
 	}

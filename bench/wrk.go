@@ -29,6 +29,7 @@ type sample struct {
 	p50, p99  time.Duration
 	cpu       time.Duration // of the target's processes
 	loadCPU   time.Duration // of everything on the load's core
+	stolen    time.Duration // from that core, by the host of a virtual machine
 	memory    float64       // bytes of PSS, shortly before the end
 	anonymous float64       // the part of memory that is no file's
 }
@@ -46,7 +47,7 @@ func (l *lab) load(ctx context.Context, t target, clients int, d time.Duration) 
 		return sample{}, err
 	}
 	cpuBefore, err1 := t.cpu()
-	loadBefore, err2 := busyCPU(l.loadCPU)
+	loadBefore, stolenBefore, err2 := busyCPU(l.loadCPU)
 	if err := errors.Join(err1, err2); err != nil {
 		return sample{}, err
 	}
@@ -65,11 +66,11 @@ func (l *lab) load(ctx context.Context, t target, clients int, d time.Duration) 
 		return sample{}, t.blame(err)
 	}
 	cpuAfter, err1 := t.cpu()
-	loadAfter, err2 := busyCPU(l.loadCPU)
+	loadAfter, stolenAfter, err2 := busyCPU(l.loadCPU)
 	if err := errors.Join(err1, err2, <-measured); err != nil {
 		return sample{}, err
 	}
-	s.cpu, s.loadCPU = cpuAfter-cpuBefore, loadAfter-loadBefore
+	s.cpu, s.loadCPU, s.stolen = cpuAfter-cpuBefore, loadAfter-loadBefore, stolenAfter-stolenBefore
 	err = s.parse(report)
 	s.sent = s.requests + clients
 	return s, t.blame(err)
